@@ -1,0 +1,1 @@
+"""The gateway: polls the sensors, steps the estimator and publishes the result."""

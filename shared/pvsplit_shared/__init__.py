@@ -1,0 +1,1 @@
+"""What the trainer and the gateway have in common: physics, the model file and the estimator step."""

@@ -1,0 +1,27 @@
+"""Compiles kernels with numba, or leaves the same source as plain Python.
+
+The choice is made when the first kernel module is imported. With `PVSPLIT_JIT=0` in the environment, or where numba
+is not installed, numba is never imported.
+"""
+
+import os
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+ENABLED = os.environ.get("PVSPLIT_JIT") != "0" and find_spec("numba") is not None
+
+
+def kernel(function: Function) -> Function:
+    """Mark a numeric function. Compiled, it releases the GIL, so that threads can share a batch."""
+    if not ENABLED:
+        return function
+    import numba
+
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder for the cache is writable: compile at every start instead.
+        return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,79 @@
+"""A site's readings on one time step, as every part of the trainer takes them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Interval means, indexed by the interval's start in UTC, sorted and unique.
+
+    The float columns are `p_kw` (import positive), `ghi_wm2` and `temp_c`, then `battery_kw` (charging positive) if it
+    was metered, and the true `pv_kw` for evaluation only. A gap is an absent row or a NaN; it is never filled.
+    """
+
+    frame: pd.DataFrame
+    step_s: float
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def column(self, name: str) -> NDArray[np.float64]:
+        return self.frame[name].to_numpy(np.float64)
+
+    @property
+    def time_s(self) -> NDArray[np.float64]:
+        """Each interval's start, in seconds since 1970."""
+        stamps = pd.DatetimeIndex(self.frame.index).tz_localize(None).to_numpy()
+        return np.asarray((stamps - np.datetime64(0, "s")) / np.timedelta64(1, "s"), np.float64)
+
+    @property
+    def net_kw(self) -> NDArray[np.float64]:
+        """Demand minus PV: the meter, with a metered battery taken out."""
+        power_kw = self.column("p_kw")
+        return power_kw - self.column("battery_kw") if "battery_kw" in self.frame else power_kw
+
+    def where(self, keep: NDArray[np.bool_]) -> "Measurements":
+        return self if keep.all() else replace(self, frame=self.frame[keep])
+
+    def complete(self) -> "Measurements":
+        """Only the rows that have both net power and irradiance."""
+        return self.where(np.isfinite(self.net_kw) & np.isfinite(self.column("ghi_wm2")))
+
+    def run_starts(self) -> NDArray[np.intp]:
+        """The first row of each unbroken run of intervals."""
+        return np.flatnonzero(np.abs(np.diff(self.time_s, prepend=-np.inf) - self.step_s) > 0.01 * self.step_s)
+
+    def solar_day(self, longitude_deg: float) -> NDArray[np.int64]:
+        """Each row's day since 1970, changing at mean solar midnight so that no daylight is cut in two."""
+        return np.floor((self.time_s + self.step_s / 2 + 240 * longitude_deg) / 86400).astype(np.int64)
+
+    def coarsened(self, step_s: float) -> "Measurements":
+        """Means over the whole multiple of the step that is nearest to `step_s`.
+
+        A mean needs nine tenths of its interval, so that a lost sample costs nothing and a gap is not bridged.
+        """
+        rows = max(1, round(step_s / self.step_s))
+        if rows == 1 or not len(self):
+            return self
+        step_s = rows * self.step_s
+        time_s = self.time_s
+        phase_s = time_s[0] % self.step_s
+        block = np.floor((time_s - phase_s + self.step_s / 2) / step_s)
+        first = np.flatnonzero(np.diff(block, prepend=-np.inf))
+        means = {}
+        for name in self.frame:
+            values = self.column(str(name))
+            present = np.isfinite(values)
+            count = np.add.reduceat(present, first, dtype=np.int64)
+            total = np.add.reduceat(np.where(present, values, 0.0), first)
+            means[name] = np.where(count >= 0.9 * rows, total / np.maximum(count, 1), np.nan)
+        return Measurements(pd.DataFrame(means, time_index(block[first] * step_s + phase_s)), step_s)
+
+
+def time_index(time_s: NDArray[np.float64]) -> pd.DatetimeIndex:
+    """The index of a `Measurements` frame, from seconds since 1970."""
+    return pd.DatetimeIndex(np.round(time_s * 1e6).astype("datetime64[us]"), tz="UTC", name="time")
