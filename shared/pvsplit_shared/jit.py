@@ -5,8 +5,11 @@ is not installed, numba is never imported.
 """
 
 import os
+import zlib
 from collections.abc import Callable
+from functools import cache
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,8 +23,15 @@ def kernel(function: Function) -> Function:
         return function
     import numba
 
+    # numba's cache misses a change to a callee in another file, so tie every entry to the whole package.
+    function.__qualname__ += f"_{_source_digest():08x}"
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder for the cache is writable: compile at every start instead.
         return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _source_digest() -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))

@@ -1,0 +1,78 @@
+"""From global horizontal irradiance (GHI) to the light on a plane, and the cells' loss to heat."""
+
+import math
+
+from pvsplit_shared.jit import kernel
+
+DISC_SOLAR_CONSTANT_WM2 = 1370.0
+SOLAR_CONSTANT_WM2 = 1366.1
+
+# Low-sun guards. DISC's polynomials diverge beyond their fitted air mass, and both models divide by cos(zenith).
+MAX_AIR_MASS = 12.0
+MIN_COS_ZENITH_DISC = 0.065
+MIN_COS_ZENITH_HAY_DAVIES = 0.01745
+# Where others cut the beam off at 87°, it fades out here, and then all light does, so that nothing jumps.
+COS_ZENITH_FULL_BEAM = math.cos(math.radians(85.0))
+COS_ZENITH_NO_BEAM = math.cos(math.radians(89.0))
+
+
+@kernel
+def relative_pressure(altitude_m: float) -> float:
+    """Air pressure over that at sea level, in the standard atmosphere."""
+    return math.pow(1 - altitude_m / 44331.514, 5.25588)
+
+
+@kernel
+def disc_dni_wm2(ghi_wm2: float, cos_zenith: float, distance_factor: float, pressure_ratio: float) -> float:
+    """Direct normal irradiance by DISC (Maxwell 1987), with Kasten's (1966) air mass. The sun must be up."""
+    outside_wm2 = DISC_SOLAR_CONSTANT_WM2 * distance_factor
+    kt = min(ghi_wm2 / (outside_wm2 * max(cos_zenith, MIN_COS_ZENITH_DISC)), 1.0)
+    zenith_deg = math.degrees(math.acos(min(cos_zenith, 1.0)))
+    mass = min(pressure_ratio / (cos_zenith + 0.15 * math.pow(93.885 - zenith_deg, -1.253)), MAX_AIR_MASS)
+    if kt <= 0.6:
+        a = 0.512 + kt * (-1.56 + kt * (2.286 - 2.222 * kt))
+        b = 0.37 + 0.962 * kt
+        c = -0.28 + kt * (0.932 - 2.048 * kt)
+    else:
+        a = -5.743 + kt * (21.77 + kt * (-27.49 + 11.56 * kt))
+        b = 41.4 + kt * (-118.5 + kt * (66.05 + 31.9 * kt))
+        c = -47.01 + kt * (184.2 + kt * (-222.0 + 73.81 * kt))
+    clear = 0.866 + mass * (-0.122 + mass * (0.0121 + mass * (-0.000653 + 0.000014 * mass)))
+    return max(clear - a - b * math.exp(c * mass), 0.0) * outside_wm2
+
+
+@kernel
+def split_light(
+    ghi_wm2: float, cos_zenith: float, distance_factor: float, pressure_ratio: float
+) -> tuple[float, float, float]:
+    """Light from the sun's direction (normal to it), from the even sky, and onto the ground, in W/m².
+
+    Hay and Davies (1980) count the circumsolar share of the diffuse light with the beam.
+    """
+    if cos_zenith <= 0 or ghi_wm2 <= 0:
+        return 0.0, 0.0, 0.0
+    if cos_zenith <= COS_ZENITH_NO_BEAM:
+        twilight_wm2 = ghi_wm2 * cos_zenith / COS_ZENITH_NO_BEAM
+        return 0.0, twilight_wm2, twilight_wm2
+    fade = min((cos_zenith - COS_ZENITH_NO_BEAM) / (COS_ZENITH_FULL_BEAM - COS_ZENITH_NO_BEAM), 1.0)
+    dni_wm2 = fade * disc_dni_wm2(ghi_wm2, cos_zenith, distance_factor, pressure_ratio)
+    dhi_wm2 = max(ghi_wm2 - dni_wm2 * cos_zenith, 0.0)
+    circumsolar_wm2 = dhi_wm2 * dni_wm2 / (SOLAR_CONSTANT_WM2 * distance_factor)
+    return dni_wm2 + circumsolar_wm2 / max(cos_zenith, MIN_COS_ZENITH_HAY_DAVIES), dhi_wm2 - circumsolar_wm2, ghi_wm2
+
+
+@kernel
+def diffuse_on_plane_wm2(sky_wm2: float, reflected_wm2: float, cos_tilt: float) -> float:
+    return 0.5 * (sky_wm2 * (1 + cos_tilt) + reflected_wm2 * (1 - cos_tilt))
+
+
+@kernel
+def heat_factor(plane_wm2: float, temp_c: float, beta_k_per_wm2: float, gamma_per_k: float) -> float:
+    """Efficiency relative to a cell at 25 °C (King et al. 2004, linearised)."""
+    return 1 + gamma_per_k * (temp_c + beta_k_per_wm2 * plane_wm2 - 25)
+
+
+@kernel
+def clear_sky_ghi_wm2(cos_zenith: float) -> float:
+    """Haurwitz (1945)."""
+    return 1098 * cos_zenith * math.exp(-0.059 / cos_zenith) if cos_zenith > 0 else 0.0

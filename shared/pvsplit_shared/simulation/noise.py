@@ -1,0 +1,12 @@
+"""Random series with memory."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def red_noise(random: np.random.Generator, rows: int, memory_rows: float) -> NDArray[np.float64]:
+    """Gaussian noise of unit variance whose correlation decays over `memory_rows`."""
+    keep = np.exp(-1 / memory_rows)
+    size = 1 << int(np.ceil(np.log2(rows + 5 * memory_rows)))
+    response = np.sqrt(1 - keep**2) / (1 - keep * np.exp(-2j * np.pi * np.fft.rfftfreq(size)))
+    return np.fft.irfft(np.fft.rfft(random.standard_normal(size)) * response, size)[:rows]
