@@ -1,0 +1,6 @@
+import sys
+
+from pvsplit_trainer.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())
