@@ -1,0 +1,21 @@
+"""Runs the method that the settings name."""
+
+from dataclasses import dataclass
+from importlib import import_module
+
+from pvsplit_shared.model import Plant, Site
+from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.methods.settings import MethodSettings
+
+
+@dataclass(frozen=True)
+class Fit:
+    plant: Plant
+    parameters: dict[str, float | str]  # as used, defaults included
+    reasons: tuple[str, ...]  # what was chosen, and why
+
+
+def fit(data: Measurements, site: Site, settings: MethodSettings) -> Fit:
+    """`data` has no NaN in power, irradiance or temperature: a gap is an absent row."""
+    result: Fit = import_module(f"pvsplit_trainer.methods.{settings.method}").fit(data, site, settings)
+    return result
