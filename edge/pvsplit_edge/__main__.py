@@ -1,0 +1,3 @@
+from pvsplit_edge.cli import main
+
+raise SystemExit(main())

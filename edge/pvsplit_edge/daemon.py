@@ -1,0 +1,185 @@
+"""Puts the parts together, a thread each, and runs them until a signal says to stop.
+
+pollers -> cycle -> snapshot -> outputs, daily log, journal, status socket
+"""
+
+import fcntl
+import hashlib
+import os
+import signal
+import socket
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from threading import Event, Thread
+
+from pvsplit_edge import outputs, status_socket
+from pvsplit_edge.buses.pollers import pollers_for
+from pvsplit_edge.config import Config
+from pvsplit_edge.cycle import Cycle, Finding
+from pvsplit_edge.journal import Journal, say
+from pvsplit_edge.notify import Notifier
+from pvsplit_edge.pacing import Beat, live_beats, replay_beats
+from pvsplit_edge.schedule import Deadlines
+from pvsplit_edge.snapshot import Alarm, Snapshot, Timing
+from pvsplit_edge.storage.active_model import ModelWatcher
+from pvsplit_edge.storage.daily_log import DailyLog
+from pvsplit_edge.storage.state import State
+from pvsplit_shared.errors import InputError
+
+_FIRST_POLL_S = 0.5  # the longest that the first cycle waits for readings
+_JOIN_S = 10.0
+
+
+class Daemon:
+    def __init__(self, config: Config) -> None:
+        self._config, self._notifier = config, Notifier()
+        self._stop, self._reload, self._published = Event(), Event(), Event()
+        self._crashed = False
+        self._outputs: dict[str, outputs.Output] = {}
+        self._output_errors: dict[str, str] = {}
+        _claim(config.state_dir)
+        self._state = State(config.state_dir)
+        self._log = DailyLog(config.state_dir / "log", config.log)
+        self._models = ModelWatcher(config.model, config.cycle_s, self._state)
+        self._journal = Journal(self._notifier)
+        self.latest: Snapshot | None = None
+
+    def run(self, signals: set[signal.Signals]) -> int:
+        """`signals` must be blocked, since before any thread was started. Returns the exit status."""
+        context = outputs.Context(self._config.folder, _gateway_id(self._config.state_dir), version("pvsplit"))
+        with ExitStack() as closing:
+            for name, settings in self._config.outputs.items():
+                self._outputs[name] = outputs.start(name, settings, context)
+                closing.callback(self._outputs[name].close)
+            self._serve_status()
+            cycle, disk = self._spawn("cycle", self._run_cycles), self._spawn("disk", self._tend_disk)
+            self._spawn("journal", self._keep_journal)
+            while signal.sigwait(signals) == signal.SIGHUP:
+                self._notifier.reloading()
+                self._reload.set()
+            self._notifier.send("STOPPING=1")
+            self._stop.set()
+            self._published.set()  # Releases any thread that still waits for the first snapshot.
+            for thread in (cycle, disk):
+                thread.join(_JOIN_S)
+            if not cycle.is_alive() and not disk.is_alive():
+                self._state.save_at_exit()
+                self._log.end_row()
+                self._log.flush()
+        say("stopped")
+        return int(self._crashed)
+
+    def _spawn(self, name: str, work: Callable[[], None]) -> Thread:
+        def guarded() -> None:
+            try:
+                work()
+            except Exception:  # A daemon that lacks a part must not limp on: systemd will start a whole one.
+                self._crashed = True
+                os.kill(os.getpid(), signal.SIGTERM)
+                traceback.print_exc()
+
+        thread = Thread(target=guarded, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    def _beats(self) -> Iterator[Beat]:
+        config, feed = self._config, self._notifier.feed_watchdog
+        pollers = pollers_for(config.devices)
+        if config.simulator_clock:
+            return replay_beats(pollers, config.simulator_clock, feed, self._stop)
+        # Polls start ahead of each cycle, so that readings are young and the two do not compete.
+        start_s, lead_s = time.monotonic(), min(config.cycle_s / 2, _FIRST_POLL_S)
+        for poller in pollers:
+            self._spawn("poller", partial(poller.run, Deadlines(start_s + config.cycle_s, config.cycle_s), self._stop))
+        deadlines = Deadlines(start_s + lead_s, config.cycle_s, feed)
+        return live_beats(pollers, deadlines, config.cycle_s, config.trust_clock, self._stop)
+
+    def _run_cycles(self) -> None:
+        cycle = Cycle(self._config.devices, self._models, self._state)
+        started_s, work_s, worst_s = time.monotonic(), 0.0, 0.0
+        for count, beat in enumerate(self._beats(), 1):
+            began_s, worst_s = time.monotonic(), max(worst_s, beat.lateness_s)
+            self._models.use_step(beat.tick.step_s)
+            timing = Timing(
+                beat.tick.step_s, count, work_s, beat.lateness_s, worst_s, beat.overruns, began_s - started_s
+            )
+            self._publish(cycle.step(beat.tick, beat.readings, timing, beat.expires_s, self._outside_findings()))
+            self._notifier.feed_watchdog()
+            work_s = time.monotonic() - began_s
+
+    def _outside_findings(self) -> Iterator[Finding]:
+        for subject, part in (("state", self._state), ("log", self._log)):
+            if problem := part.problem:
+                yield Alarm.DISK_FAULT, subject, problem
+        for name, output in self._outputs.items():
+            if problem := self._output_errors.get(name) or output.problem:
+                yield Alarm.OUTPUT_FAULT, name, problem
+
+    def _publish(self, snapshot: Snapshot) -> None:
+        self._output_errors = {}
+        for name, output in self._outputs.items():
+            try:
+                output.publish(snapshot)
+            except Exception as error:  # One broken output must not take the others with it.
+                self._output_errors[name] = f"failed with {type(error).__name__}"
+        self._log.record(snapshot)
+        self.latest = snapshot
+        self._published.set()
+
+    def _chores(self) -> Iterator[Snapshot]:
+        """The latest snapshot, from the first one on, a few times a second at most."""
+        self._published.wait()
+        while self.latest:
+            yield self.latest
+            if self._stop.wait(min(max(self._config.cycle_s, 0.1), 0.5)):
+                return
+
+    def _tend_disk(self) -> None:
+        for _ in self._chores():
+            if self._reload.is_set():
+                self._reload.clear()
+                self._models.reload()
+                self._notifier.send("READY=1")
+            self._models.reload_if_changed()
+            self._state.save_if_due()
+            self._log.flush_if_due()
+
+    def _keep_journal(self) -> None:
+        for count, snapshot in enumerate(self._chores()):
+            if count == 0:
+                self._notifier.send("READY=1")
+                say("ready")
+            self._journal.follow(snapshot)
+
+    def _serve_status(self) -> None:
+        try:
+            listener = status_socket.open_listener(self._config.state_dir)
+        except OSError as error:
+            say(f"`pvsplit-edge status` will not work: {error}")
+        else:
+            self._spawn("status", partial(status_socket.serve, listener, lambda: self.latest))
+
+
+def _claim(state_dir: Path) -> None:
+    """Lock the folder for the life of the process. If the disk is at fault, `State` says so."""
+    with suppress(OSError):
+        state_dir.mkdir(parents=True, exist_ok=True)
+        try:
+            fcntl.flock(os.open(state_dir, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another daemon is already using {state_dir}") from None
+        for draft in (*state_dir.glob(".state*.draft"), *state_dir.glob("log/.pvsplit-*.draft")):
+            draft.unlink()  # Left by a power cut.
+
+
+def _gateway_id(state_dir: Path) -> str:
+    try:
+        machine = Path("/etc/machine-id").read_bytes()
+    except OSError:
+        machine = b""
+    return hashlib.sha256((machine or socket.gethostname().encode()) + bytes(state_dir.resolve())).hexdigest()[:12]

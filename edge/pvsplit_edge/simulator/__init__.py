@@ -1,0 +1,1 @@
+"""Stands in for the devices that a configuration names, on real sockets and ptys."""

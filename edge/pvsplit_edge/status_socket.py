@@ -1,0 +1,55 @@
+"""How commands see the running daemon: a local socket that gives its latest snapshot as JSON, and accepts nothing."""
+
+import hashlib
+import json
+import socket
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pvsplit_edge.snapshot import Snapshot
+
+_TIMEOUT_S = 5.0
+
+
+def _address(state_dir: Path) -> str:
+    """On Linux the socket is abstract, so it works on a full or read-only disk, and nothing stale is left behind."""
+    if sys.platform == "linux":
+        return "\0pvsplit-edge-" + hashlib.sha256(bytes(state_dir.resolve())).hexdigest()[:32]
+    return str(state_dir / "status.socket")
+
+
+def open_listener(state_dir: Path) -> socket.socket:
+    listener, address = socket.socket(socket.AF_UNIX), _address(state_dir)
+    try:
+        if not address.startswith("\0"):
+            Path(address).unlink(missing_ok=True)
+        listener.bind(address)
+        listener.listen()
+    except OSError:
+        listener.close()
+        raise
+    return listener
+
+
+def serve(listener: socket.socket, latest: Callable[[], Snapshot | None]) -> None:
+    while True:
+        with suppress(OSError), listener.accept()[0] as peer:
+            peer.settimeout(_TIMEOUT_S)
+            if snapshot := latest():
+                peer.sendall(json.dumps(snapshot.as_json() | {"stalled": snapshot.expired}).encode())
+
+
+def ask(state_dir: Path) -> dict[str, Any] | None:
+    """The status of the daemon that uses `state_dir`, or None if none answers."""
+    try:
+        with socket.socket(socket.AF_UNIX) as peer:
+            peer.settimeout(_TIMEOUT_S)
+            peer.connect(_address(state_dir))
+            with peer.makefile("rb") as stream:
+                status: dict[str, Any] = json.loads(stream.read(1 << 20))
+    except (OSError, ValueError):
+        return None
+    return status

@@ -1,0 +1,103 @@
+"""The model in use, which follows its file. A new one is built off the cycle and then swapped in whole."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Lock
+
+from pvsplit_edge.snapshot import ModelFacts
+from pvsplit_edge.storage.state import State
+from pvsplit_shared.errors import InputError
+from pvsplit_shared.estimator import Estimator
+from pvsplit_shared.model import Capacity, Model, Plant, Site, Training
+from pvsplit_shared.model_file import checksum, load_model
+from pvsplit_shared.physics.planes import planes_deg
+from pvsplit_shared.physics.sun import sun_vector
+
+
+@dataclass(frozen=True)
+class ActiveModel:
+    model: Model
+    checksum: str
+    facts: ModelFacts
+    estimator: Estimator
+
+    def sun_up(self, time_s: float) -> float:
+        """The sine of the sun's elevation."""
+        site = self.model.site
+        latitude = math.radians(site.latitude_deg)
+        return sun_vector(float(time_s), math.sin(latitude), math.cos(latitude), float(site.longitude_deg))[2]
+
+
+class ModelWatcher:
+    def __init__(self, path: Path, step_s: float, state: State) -> None:
+        self._path, self._step_s, self._state = path, step_s, state
+        self._seen: tuple[int, ...] | None = ()
+        self._building = Lock()
+        self.active: ActiveModel | None = None
+        self.refusal = ""
+        self.reload_if_changed()
+        if self.active is None:
+            _build(_stand_in(), step_s)  # Load the kernels now, so that the first model stalls no cycle.
+
+    def reload_if_changed(self) -> None:
+        if _fingerprint(self._path) != self._seen:
+            self.reload()
+
+    def reload(self) -> None:
+        with self._building:
+            self._seen = _fingerprint(self._path)
+            if self._seen == () and self.active is None:
+                self.refusal = ""
+                return
+            try:
+                model = load_model(self._path)
+                if self.active is None or self.active.checksum != checksum(model):
+                    self._activate(model)
+            except InputError as error:
+                self.refusal = f"{error}; " + (
+                    f"{self.active.facts.id} stays in use" if self.active else "only logging"
+                )
+            else:
+                self.refusal = ""
+
+    def use_step(self, step_s: float) -> None:
+        """A replay sets its own step."""
+        if step_s != self._step_s:
+            with self._building:
+                self._step_s = step_s
+                if self.active:
+                    self._activate(self.active.model)
+
+    def _activate(self, model: Model) -> None:
+        active = _build(model, self._step_s)
+        if len(memory := self._state.memory_of(active.checksum)) == len(active.estimator.memory):
+            active.estimator.memory = memory
+        self._state.adopt(model.capacity.kwp)
+        self.active = active
+
+
+def _build(model: Model, step_s: float) -> ActiveModel:
+    digest, site, training = checksum(model), model.site, model.training
+    place = (site.latitude_deg, site.longitude_deg)
+    facts = ModelFacts(digest[:8], model.capacity.kwp, *place, training.method, training.first, training.last)
+    active = ActiveModel(model, digest, facts, Estimator(model, step_s))
+    active.sun_up(0.0)  # Compiles it.
+    return active
+
+
+def _stand_in() -> Model:
+    planes = planes_deg(0.0)
+    plant = Plant(planes, (1.0,) * len(planes))
+    return Model(Site(0.0, 0.0), plant, Capacity(1.0, 1.0, 1.0), Training("none", 60.0, "", "", 0, 0))
+
+
+def _fingerprint(path: Path) -> tuple[int, ...] | None:
+    """Empty if there is no file, and None if there is no telling."""
+    try:
+        facts = path.stat()
+    except FileNotFoundError:
+        return ()
+    except OSError:
+        return None
+    return facts.st_ino, facts.st_size, facts.st_ctime_ns

@@ -1,0 +1,124 @@
+"""What outlives a restart: lifetime energy, the scale of the SunSpec registers, and the estimator's memory.
+
+Energy is served only up to a ceiling that is already on disk, and a restart resumes from that ceiling, so no crash
+can make the counter fall. The ceiling is raised well ahead of the count, which keeps the counter smooth and the writes
+few. The count is saved beside it, so the reserve that a crash hands out is earned back and never adds up.
+"""
+
+import json
+import math
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pvsplit_shared.errors import InputError
+from pvsplit_shared.files import write_whole
+from pvsplit_shared.records import Within, parse_record
+
+_COPIES = ("state.json", "state.backup.json")
+_MIN_RESERVE_KWH = 0.01
+_MAX_RESERVE_H = 5 / 60  # at full power
+_SAVE_S, _RETRY_S = 900.0, 2.0
+_MAX_COUNTS = 0x7FFF
+
+
+@dataclass(frozen=True)
+class Saved:
+    format: Literal["pvsplit-state"]
+    version: Literal[1]
+    energy_kwh: Annotated[float, Within(0, 1e12)]
+    ceiling_kwh: Annotated[float, Within(0, 1e12)]
+    power_exponent: Annotated[int, Within(0, 10)] | None = None
+    model_checksum: str = ""
+    estimator_memory: tuple[float, ...] = ()
+
+
+class State:
+    """The cycle calls `record` and reads the properties. The other methods belong to the disk's thread."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        restored, self._damage = _restore(folder)
+        self._saved = restored or Saved("pvsplit-state", 1, 0.0, 0.0)
+        self._start_kwh = self._energy_kwh = self._saved.energy_kwh
+        self._floor_kwh = self._saved.ceiling_kwh
+        self._exponent, self._capacity_kwp = self._saved.power_exponent, 0.0
+        self._memory = (self._saved.model_checksum, self._saved.estimator_memory)
+        self._attempted_s, self._write_problem = -math.inf, ""
+
+    @property
+    def served_kwh(self) -> float:
+        return math.nan if self._damage else max(self._floor_kwh, min(self._energy_kwh, self._saved.ceiling_kwh))
+
+    @property
+    def power_exponent(self) -> int:
+        return self._exponent or 0
+
+    @property
+    def problem(self) -> str:
+        return self._damage or self._write_problem
+
+    def record(self, energy_kwh: float, model_checksum: str, memory: tuple[float, ...]) -> None:
+        if energy_kwh > 0:
+            self._energy_kwh += energy_kwh
+        self._memory = (model_checksum, memory)
+
+    def memory_of(self, model_checksum: str) -> tuple[float, ...]:
+        checksum, memory = self._memory
+        return memory if checksum == model_checksum else ()
+
+    def adopt(self, capacity_kwp: float) -> None:
+        """Some clients read a scale factor only once, so it is chosen with room to spare and kept while it fits."""
+        self._capacity_kwp = capacity_kwp
+        if self._exponent is None or 1.2 * capacity_kwp * 1000 > _MAX_COUNTS * 10**self._exponent:
+            self._exponent = math.ceil(math.log10(max(2 * capacity_kwp * 1000 / _MAX_COUNTS, 1)))
+
+    def save_if_due(self) -> None:
+        energy_kwh, waited_s = self._energy_kwh, time.monotonic() - self._attempted_s
+        # A short run reserves little, so that a crash soon after a start hardly shows.
+        reserve_kwh = min(energy_kwh - self._start_kwh, self._capacity_kwp * _MAX_RESERVE_H)
+        reserve_kwh = max(reserve_kwh, _MIN_RESERVE_KWH) if energy_kwh > self._start_kwh else 0.0
+        if self._write_problem:
+            due = waited_s > _RETRY_S
+        else:
+            running_out = energy_kwh + reserve_kwh / 2 > self._saved.ceiling_kwh
+            due = running_out or waited_s > _SAVE_S or self._exponent != self._saved.power_exponent
+        if due:
+            self._save(energy_kwh, max(self._saved.ceiling_kwh, energy_kwh + reserve_kwh))
+
+    def save_at_exit(self) -> None:
+        """Once the cycle has stopped, nothing more will be served, so no reserve is needed."""
+        self._save(self._energy_kwh, max(self._floor_kwh, self._energy_kwh))
+
+    def _save(self, energy_kwh: float, ceiling_kwh: float) -> None:
+        checksum, memory = self._memory
+        memory = memory if all(map(math.isfinite, memory)) else ()
+        state = Saved("pvsplit-state", 1, energy_kwh, ceiling_kwh, self._exponent, checksum, memory)
+        first, self._attempted_s = self._attempted_s < 0, time.monotonic()
+        if self._damage or (state == self._saved and not first and not self._write_problem):
+            return
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            for name in _COPIES:
+                write_whole(self._folder / name, json.dumps(asdict(state), indent=1) + "\n")
+        except OSError as error:
+            self._write_problem = f"cannot save to {self._folder}: {error.strerror}; lifetime energy waits meanwhile"
+        else:
+            self._saved, self._write_problem = state, ""
+
+
+def _restore(folder: Path) -> tuple[Saved | None, str]:
+    """The better of the copies; or, if there are copies and none can be read, why not."""
+    copies, damage = [], ""
+    for name in _COPIES:
+        try:
+            copies.append(parse_record(Saved, json.loads((folder / name).read_bytes())))
+        except (FileNotFoundError, NotADirectoryError):
+            pass
+        except (OSError, InputError, ValueError, RecursionError) as error:
+            damage = (
+                f"lifetime energy is unknown, as {folder / name} cannot be read ({error}); "
+                f"restore it, or delete {' and '.join(_COPIES)} to count from zero, and restart"
+            )
+    return (max(copies, key=lambda copy: copy.ceiling_kwh), "") if copies else (None, damage)
