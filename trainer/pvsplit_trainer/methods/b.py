@@ -14,7 +14,7 @@ from pvsplit_trainer.methods.solvers.segments import segment_means
 from pvsplit_trainer.methods.solvers.total_variation import denoise
 
 DEFAULT_STEP_S = 900.0
-_SHORTEST_CHANGE_S = 600.0
+_LAMBDA_TIME_S = 600.0
 
 
 def fit(data: Measurements, site: Site, settings: MethodSettings) -> Fit:
@@ -27,7 +27,7 @@ def fit(data: Measurements, site: Site, settings: MethodSettings) -> Fit:
 def default_lambda_kw(problem: Problem) -> float:
     """λ is a power, so it scales with the site; and the sum of squares grows with the rows in an hour."""
     spread_kw = max(float(problem.net_kw.std()), 1e-3)
-    return float(f"{spread_kw * _SHORTEST_CHANGE_S / problem.step_s:.3g}")
+    return float(f"{spread_kw * _LAMBDA_TIME_S / problem.step_s:.3g}")
 
 
 def solve(problem: Problem, lambda_kw: float) -> Array:

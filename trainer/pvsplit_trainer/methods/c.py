@@ -13,13 +13,14 @@ from pvsplit_trainer.methods.solvers.least_squares import weighted_gram
 from pvsplit_trainer.methods.solvers.newton import Piece, minimise
 from pvsplit_trainer.methods.solvers.segments import segment_means
 
-DEFAULT_STEP_S = 600.0
-_DEFAULT_BLOCK_S = 1800.0
+DEFAULT_STEP_S = 60.0
+_DEFAULT_BLOCK_S = 3600.0
+_FEWEST_ROWS, _MOST_ROWS = 3, 6  # demand stays level only briefly, and PV must have time to vary
 
 
 def fit(data: Measurements, site: Site, settings: MethodSettings) -> Fit:
     problem = problem_at_step(data, site, settings.fit_step_s, DEFAULT_STEP_S)
-    block_rows = settings.block_rows or max(2, round(_DEFAULT_BLOCK_S / problem.step_s))
+    block_rows = settings.block_rows or min(max(round(_DEFAULT_BLOCK_S / problem.step_s), _FEWEST_ROWS), _MOST_ROWS)
     solver = statements.solve_c if settings.solver == "cvxpy" else solve
     return fit_of(solver(problem, block_starts(problem, block_rows)), site, settings, problem, block_rows=block_rows)
 

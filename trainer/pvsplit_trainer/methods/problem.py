@@ -32,7 +32,7 @@ class Problem:
         return cls(np.array(data.net_kw), design, data.run_starts(), data.step_s)
 
     def daylight(self) -> NDArray[np.bool_]:
-        return np.asarray(self.design.any(axis=1))
+        return np.asarray(self.design @ np.ones(self.design.shape[1]) > 0)
 
     def followers(self) -> NDArray[np.intp]:
         """The rows that come straight after another, with no gap between."""

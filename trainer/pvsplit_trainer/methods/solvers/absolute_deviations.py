@@ -27,7 +27,7 @@ class _Move(NamedTuple):
 
 def least_absolute_deviations(columns: Array, target: Array) -> Array:
     """The x ≥ 0 that minimises Σ abs(target - columns x)."""
-    rows, unknowns = columns.shape
+    unknowns = columns.shape[1]
     if not (target.any() and columns.any()):
         return np.zeros(unknowns)
     target_scale = np.abs(target).mean()

@@ -13,7 +13,10 @@ MEDIAN_DEVIATION_OF_NORMAL = 0.6745
 
 
 def bisquare_regression(columns: Array, target: Array, tuning: float) -> Array:
-    """The loss is not convex; this finds the minimum that least squares leads to. The scale is the median residual."""
+    """The loss is not convex; this finds the minimum that least squares leads to. Its scale is the median residual.
+
+    It is fastest with `columns` in Fortran order.
+    """
     x = np.zeros(columns.shape[1])
     gram = columns.T @ columns
     x = quadratic_minimum(gram, -target @ columns, x)
@@ -23,7 +26,11 @@ def bisquare_regression(columns: Array, target: Array, tuning: float) -> Array:
         if cutoff == 0:
             break
         weights = np.maximum(1 - (residual / cutoff) ** 2, 0) ** 2
-        previous, x = x, quadratic_minimum(weighted_gram(columns, weights), (weights * residual) @ columns, x)
+        gradient, previous = (weights * residual) @ columns, x.copy()
+        # Most unknowns stay at 0, so the Gram matrix is needed only for the few that can move.
+        free = (x > 0) | (gradient < 0)
+        if free.any():
+            x[free] = quadratic_minimum(weighted_gram(columns[:, free], weights), gradient[free], x[free])
         if (x - previous) @ gram @ (x - previous) <= TOLERANCE**2 * (x @ gram @ x):
             break
     return x

@@ -24,7 +24,7 @@ class Piece(NamedTuple):
 
 
 def minimise(piece_at: Callable[[Array], Piece], hessian_bound: Array) -> Array:
-    """Levenberg and Marquardt's scheme. No piece curves more than `hessian_bound`, so a damping of 1 always descends."""
+    """Levenberg-Marquardt. No piece curves more than `hessian_bound`, so a damping of 1 always descends."""
     x = np.zeros(len(hessian_bound))
     piece = piece_at(x)
     damping = _LEAST_DAMPING
