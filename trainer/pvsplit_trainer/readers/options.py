@@ -1,6 +1,7 @@
 """What a user can tell the reader. Nothing heavy is imported here, so that `--help` answers at once."""
 
 import argparse
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatch
@@ -13,7 +14,7 @@ from pvsplit_shared.records import suggestion
 VALUE_ROLES = ("power", "import", "export", "ghi", "temp", "battery", "charge", "discharge", "pv")
 ROLES = ("time", "date", *VALUE_ROLES)
 CHOICES = {"stamp": ("start", "middle", "end"), "date_order": ("dmy", "mdy", "ymd"), "decimal": ("point", "comma")}
-SHORTEST_STEP_S, LONGEST_STEP_S = 1, 3600
+NO_COLUMN = "none"
 
 
 @dataclass(frozen=True)
@@ -29,19 +30,16 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-    interval_s: float | None = None
     per_file: Mapping[str, "ReadOptions"] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for flag, given, known in (("--column", self.columns, ROLES), ("--unit", self.units, ("time", *VALUE_ROLES))):
+        for flag, given, known in (("--column", self.columns, ROLES), ("--unit", self.units, VALUE_ROLES)):
             for role in given:
                 if role not in known:
                     raise InputError(f"{flag} has no role {role!r}; {suggestion(role, known)}")
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 raise InputError(f"--{name.replace('_', '-')} cannot be {value!r}; {suggestion(value, choices)}")
-        if self.interval_s is not None and not SHORTEST_STEP_S <= self.interval_s <= LONGEST_STEP_S:
-            raise InputError(f"--interval must be from {SHORTEST_STEP_S} to {LONGEST_STEP_S} seconds")
 
     def for_file(self, path: Path) -> "ReadOptions":
         """The general options, overridden by those that were given for this file."""
@@ -58,7 +56,7 @@ def names_file(pattern: str, path: Path) -> bool:
     """Whether the argument of `--for` is this file's name, its path, its folder, or a pattern that fits it."""
     if pattern == path.name or fnmatch(path.name, pattern) or fnmatch(str(path), pattern):
         return True
-    return path.resolve().is_relative_to(Path(pattern).resolve())
+    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(pattern))
 
 
 class _InOrder(argparse.Action):
@@ -83,7 +81,6 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", "decimal", choices=CHOICES["decimal"], help="the decimal mark, where 1,234 could be read two ways")
     add("--encoding", "encoding", metavar="NAME", help="text encoding, such as cp1250 (default: detected)")
     add("--sheet", "sheet", metavar="NAME", help="the workbook's sheet to read (default: all that hold readings)")
-    add("--interval", "interval_s", metavar="SECONDS", type=float, help="the length of a row (default: detected)")
     add("--for", "for", metavar="FILE", help="apply the reading options that follow to this file, folder or pattern")
 
 

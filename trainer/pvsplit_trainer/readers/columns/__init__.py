@@ -1,0 +1,1 @@
+"""From the other columns of a table to readings in the product's units."""

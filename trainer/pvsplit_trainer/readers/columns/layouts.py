@@ -1,0 +1,101 @@
+"""The three shapes of a table: a column for each quantity, a row for each reading, or a row for each day."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvsplit_trainer.readers.columns.numbers import Column
+from pvsplit_trainer.readers.options import ReadOptions
+from pvsplit_trainer.readers.table import Table, as_text, distinct, is_number, matching
+from pvsplit_trainer.readers.vocabulary import (
+    SERIES_NAME,
+    SERIES_VALUE,
+    UNIT_COLUMN,
+    find_names,
+    meaning_of,
+    unit_in,
+    words_of,
+)
+
+_MOST_SERIES = 2000
+
+
+def with_row_per_time(table: Table) -> Table:
+    """Unrolls a table that has a row for each day and a column for each time of day."""
+    clocks = [at for at, name in enumerate(table.names) if re.match(r"\d\d?:\d\d", name)]
+    if len(clocks) < 23:
+        return table
+    others = [at for at in range(len(table.names)) if at not in clocks]
+    day, slot = np.divmod(np.arange(len(table) * len(clocks)), len(clocks))
+    cells = pa.chunked_array([chunk for at in clocks for chunk in as_text(table.columns[at]).chunks])
+    times = pa.chunked_array([[table.names[at] for at in clocks]])
+    return replace(
+        table,
+        names=(*(table.names[at] for at in others), "time", "value"),
+        units=("",) * (len(others) + 1) + (table.units[clocks[0]],),
+        columns=(
+            *(table.columns[at].take(day) for at in others),
+            times.take(slot),
+            cells.take(slot * len(table) + day),
+        ),
+        parts=tuple(replace(part, rows=part.rows * len(clocks), rows_per_line=len(clocks)) for part in table.parts),
+    )
+
+
+def lists_changes(table: Table) -> bool:
+    """Whether this is a Home Assistant history, whose values hold until the next change."""
+    words = {words_of(name) for name in table.names}
+    return {"entity id", "state"} <= words and any(name.startswith("last ") for name in words)
+
+
+def value_columns(table: Table, time_positions: Collection[int], options: ReadOptions) -> list[Column]:
+    """All that could be a quantity: the columns, or the names under which the rows list their values."""
+    words = {at: words_of(name) for at, name in enumerate(table.names) if at not in time_positions}
+    unit = next((at for at, name in words.items() if UNIT_COLUMN.fullmatch(name)), None)
+    values = [at for at, name in words.items() if SERIES_VALUE.search(name) and at != unit]
+    labels = [at for at, name in words.items() if SERIES_NAME.search(name) and not is_number(table.columns[at])]
+    for label in labels:
+        value = next((at for at in values if at not in labels and _has_digits(table, at)), None)
+        if value is not None and (columns := _listed_columns(table, label, value, unit, options)):
+            return columns
+    return [_column(table, table.names[at], at, unit, None) for at in words if at != unit]
+
+
+def _has_digits(table: Table, at: int) -> bool:
+    return bool(matching(as_text(table.columns[at]), r"\d").any())
+
+
+def _listed_columns(table: Table, label: int, value: int, unit: int | None, options: ReadOptions) -> list[Column]:
+    names, which = distinct(as_text(table.columns[label]))
+    if len(names) > _MOST_SERIES:
+        return []
+    wanted = any(find_names(name, names) for name in options.columns.values())
+    # A single label, such as "Electric usage" on every row, says less than the column names do.
+    telling = any(meaning_of(name, unit_in(name)) for name in names) and (
+        len(set(names) - {""}) > 1 or not meaning_of(table.names[value], unit_in(table.names[value]))
+    )
+    if not (wanted or telling or "entity" in words_of(table.names[label])):
+        return []
+    order = np.argsort(which, kind="stable")
+    rows = np.split(order, np.cumsum(np.bincount(which))[:-1])
+    return [_column(table, name, value, unit, own) for name, own in zip(names, rows, strict=True) if name]
+
+
+def _column(table: Table, name: str, value: int, unit: int | None, rows: np.typing.NDArray[np.intp] | None) -> Column:
+    def own(at: int) -> pa.ChunkedArray:
+        return table.columns[at] if rows is None else table.columns[at].take(rows)
+
+    cells, unit_text = own(value), table.units[value]
+    if named := unit_in(table.names[value]):
+        unit_text = unit_text or (named.name if rows is not None and not unit_in(name) else "")
+    elif unit is not None:
+        spellings = [each for each in distinct(as_text(own(unit)))[0] if each]
+        if len(spellings) > 1:
+            text = as_text(cells)
+            cells = pc.if_else(matching(text, r"\d"), pc.binary_join_element_wise(text, as_text(own(unit)), " "), text)
+        unit_text = spellings[0] if spellings else unit_text
+    return Column(name, unit_text, cells, rows)

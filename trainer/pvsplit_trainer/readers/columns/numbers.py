@@ -1,0 +1,167 @@
+"""Reads numbers as people and programs write them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from pvsplit_shared.errors import InputError
+from pvsplit_trainer.readers.limits import are_few
+from pvsplit_trainer.readers.phrases import counted, quoted
+from pvsplit_trainer.readers.table import Cells, Mask, Table, Values, as_floats, as_text, distinct, is_number, matching
+from pvsplit_trainer.readers.units import Unit, find_unit
+
+_MISSING = r"(?i)^(\W*|#.*|[-+]?nan|n\W?[ad]\W?|null|none|nil|missing|unavailable|unknown|undefined|no data|k\.a\.)$"
+_FLOAT = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
+_WITH_UNIT = r"^(?P<number>.*\d\)?)\s*(?P<unit>[°º]?\s*[A-Za-z][A-Za-z/^ ]*2?)$"
+_TWO_WAYS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}  # the decimal mark, and then the thousands mark
+_RESPELLINGS = (
+    ("[−–]", "-"),
+    (r'^=?"(.*)"$|^\'', r"\1"),
+    (r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2"),
+    (r"(\d)[ '’](\d{3})", r"\1\2"),
+    (r"(\d)[ '’](\d{3})", r"\1\2"),  # twice, because matches cannot overlap
+)
+
+# What loggers write for "no reading". Many are also honest values, such as -999 W, so they must stand out as well.
+_SENTINELS: tuple[float, ...] = (
+    -99999,
+    -9999.9,
+    -9999,
+    -7999,
+    -6999,
+    -999.99,
+    -999.9,
+    -999,
+    -32768,
+    -32767,
+    -3276.8,
+    -(2**31),
+)
+_SENTINELS += (6999, 7999, 9999, 9999.9, 99999, 999999, -999999, 32767, 65535, 6553.5, 2**31 - 1, 2**32 - 1)
+_WEATHER_SENTINELS = {"ghi": (-99, -99.9), "temp": (-99, -99.9, -127, 99.9, 999, 999.9, 3276.7)}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A table's column, or the rows of one name in a table that lists many quantities under each other."""
+
+    name: str
+    unit_text: str
+    cells: Cells
+    rows: np.typing.NDArray[np.intp] | None = None
+
+    def row(self, at: int) -> int:
+        return at if self.rows is None else int(self.rows[at])
+
+
+def parse_numbers(
+    column: Column, table: Table, decimal: str | None, beside: Sequence[Column]
+) -> tuple[Values, Unit | None]:
+    """The column's values, and their unit if the cells carry one. The columns `beside` may show the decimal mark."""
+    if is_number(column.cells):
+        return as_floats(column.cells), None
+    original = as_text(column.cells)
+
+    def cite(cells: Mask) -> str:
+        at = int(np.argmax(cells))
+        return f"{table.place(column.row(at))}: {quoted(original[at])} in {quoted(column.name)}"
+
+    missing = matching(original, _MISSING)
+    text, factor, unit = original, np.ones(1), None
+    if not (missing | matching(text, _FLOAT)).all():
+        text, factor, unit = _without_units(pc.utf8_normalize(text, "NFKC"))
+        for pattern, replacement in _RESPELLINGS:
+            text = pc.replace_substring_regex(text, pattern, replacement)
+    mark = decimal or _decimal_mark(text, table, beside, cite)
+    text = _with_decimal_point(text, mark)
+    readable = matching(text, _FLOAT)
+    values = as_floats(pc.if_else(readable, text, None)) * factor
+
+    if (strange := ~readable & ~missing).any():
+        # Any word may stand for "no reading", but many unreadable digits mean that the column is misunderstood.
+        numeric = strange & matching(original, r"\d")
+        if not readable.any() or (numeric.any() and not are_few(int(numeric.sum()), len(values))):
+            cure = "--decimal" if matching(original, r"\d[.,]\d")[numeric].any() else "--column"
+            raise InputError(f"{cite(numeric if numeric.any() else strange)} is not a number; mend it, or see {cure}")
+        table.remarks.append(f"{counted(int(strange.sum()), 'cell')} without a number (first: {cite(strange)})")
+    return values, unit
+
+
+def _without_units(text: Cells) -> tuple[Cells, Values, Unit | None]:
+    """Splits cells such as `950 W` and `1.2 kW` into numbers, and factors that bring them to the first unit."""
+    pieces = pc.extract_regex(text, _WITH_UNIT)
+    spellings, which = distinct(pc.struct_field(pieces, "unit").fill_null(""))
+    units = [find_unit(spelling) for spelling in spellings]
+    first = next(filter(None, units), None)
+    if first is None:
+        return text, np.ones(1), None
+    alike = [unit if unit and _same_kind(unit, first) else None for unit in units]
+    has_unit = np.array([unit is not None for unit in alike])[which]
+    factor = np.array([unit.scale / first.scale if unit else 1.0 for unit in alike])[which]
+    # One cell with a unit does not speak for the bare numbers around it.
+    if has_unit.sum() < matching(text, r"[1-9]").sum() / 2:
+        return text, np.ones(1), None
+    return pc.if_else(has_unit, pc.struct_field(pieces, "number"), text), factor, first
+
+
+def _same_kind(one: Unit, other: Unit) -> bool:
+    return (one.quantity, one.kind, one.zero) == (other.quantity, other.kind, other.zero)
+
+
+def _spelt_with(mark: str) -> str:
+    decimal, thousands = _MARKS[mark]
+    return rf"(?i)^[-+]?(\d*|[1-9]\d{{0,2}}({thousands}\d{{2,3}})*{thousands}\d{{3}})({decimal}\d*)?(e[-+]?\d+)?$"
+
+
+def _proven_mark(text: Cells) -> str | None:
+    """The mark under which most cells make sense that make none under the other. Exponents prove nothing."""
+    point, comma = (matching(text, _spelt_with(mark)) for mark in _MARKS)
+    lead = int(np.sum(point.astype(int) - comma, where=~matching(text, "[eE]")))
+    return None if lead == 0 else "point" if lead > 0 else "comma"
+
+
+def _decimal_mark(text: Cells, table: Table, beside: Sequence[Column], cite: Callable[[Mask], str]) -> str:
+    if mark := _proven_mark(text):
+        return mark
+    doubtful = matching(text, _TWO_WAYS)
+    if not doubtful.any() or (table.decimal_point and not matching(text, ",").any()):
+        return "point"
+    marks = {
+        _proven_mark(as_text(other.cells)) for other in beside if table.decimal_point or not is_number(other.cells)
+    }
+    if len(proven := [mark for mark in marks if mark]) == 1:
+        return proven[0]
+    raise InputError(f"{cite(doubtful)} may have a decimal or a thousands mark; add --decimal point or --decimal comma")
+
+
+def _with_decimal_point(text: Cells, mark: str) -> Cells:
+    """Python's spelling of each number that is well formed under this mark. Any other with a mark stays unreadable."""
+    if mark == "point" and not matching(text, ",").any():
+        return text
+    respelt = pc.replace_substring(pc.replace_substring_regex(text, _MARKS[mark][1], ""), ",", ".")
+    return pc.if_else(matching(text, _spelt_with(mark)), respelt, pc.if_else(matching(text, "[eE]|^[^.,]*$"), text, ""))
+
+
+def without_sentinels(values: Values, role: str) -> tuple[Values, int]:
+    """The values with NaN for infinities and for codes that mean "no reading", and how many those were."""
+    codes = _SENTINELS + _WEATHER_SENTINELS.get(role, ())
+    large = np.flatnonzero(np.abs(values) >= min(map(abs, codes)))
+    absurd = large[np.abs(values[large]) >= 1e15]
+    suspect = large[np.isin(values[large], codes)]
+    if not len(absurd) + len(suspect):
+        return values, 0
+    cleaned = values.copy()
+    cleaned[absurd] = cleaned[suspect] = np.nan
+    if role not in _WEATHER_SENTINELS:
+        largest = np.nanmax(np.abs(cleaned), initial=0)
+        # Power is seldom the same negative number three times running.
+        same = np.diff(values, prepend=np.nan, append=np.nan) == 0
+        stuck = np.convolve(same[:-1] & same[1:], np.ones(3), "full")[1:-1] > 0
+        honest = suspect[(np.abs(values[suspect]) <= 2 * largest) & ~(stuck & (values < 0))[suspect]]
+    else:
+        honest = suspect[(values[suspect] > 0) & (values[suspect] <= 1.5 * np.nanmax(cleaned, initial=0))]
+    cleaned[honest] = values[honest]
+    return cleaned, len(absurd) + len(suspect) - len(honest)

@@ -1,0 +1,186 @@
+"""Reads CSV and its kin: finds the separator and the header in Python, then lets Arrow parse the rest."""
+
+import csv
+import io
+import re
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from pvsplit_shared.errors import InputError
+from pvsplit_trainer.readers.formats.decoding import utf8_lines
+from pvsplit_trainer.readers.formats.header import HEAD_ROWS, Header, Rows, find_header
+from pvsplit_trainer.readers.limits import MAX_LINE_BYTES, MAX_ROWS, are_few, refuse_beyond
+from pvsplit_trainer.readers.phrases import counted, printable, quoted
+from pvsplit_trainer.readers.table import Cells, NotATable, Part, Table
+from pvsplit_trainer.readers.times.dates import date_column
+
+_SEPARATORS = "\t;|, "
+_SAMPLE_ROWS = 20
+_FLOAT = re.compile(r"(-?\d+(\.\d+)?(e[-+]?\d+)?)?")
+_INSTANT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[-+]\d\d:\d\d)")
+
+
+def delimited_table(content: bytes, name: str, encoding: str | None) -> Table:
+    remarks: list[str] = []
+    content = utf8_lines(content, name, encoding, remarks)
+    line_count = content.count(b"\n") + (not content.endswith(b"\n"))
+    refuse_beyond(MAX_ROWS, line_count, "rows", name)
+    if content[:200].lstrip().startswith((b"<", b"{", b"[{", b"[\n", b"%PDF")):
+        raise NotATable(f"{name}: this is JSON, XML, a web page or PDF, not a table; export it as CSV")
+
+    separator, lines, rows, ends = _first_rows(content, name)
+    if separator == " ":
+        tabbed = re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| +\r?$", b"", content.replace(b"\t", b" ")))
+        return delimited_table(tabbed, name, None)
+    header = find_header(rows, name)
+    skipped = ends[header.first_data_row - 1]
+    body = pa.py_buffer(content)[sum(map(len, lines[:skipped])) :]
+    sample = [row for row in rows[header.first_data_row :][:_SAMPLE_ROWS] if any(row)]
+
+    try:
+        cells, ragged = _parse(body, separator, _likely_types(sample, separator))
+    except pa.ArrowInvalid:
+        cells, ragged = None, {}
+    if cells is None or ragged:
+        try:
+            cells, ragged = _parse(body, separator, [pa.string()] * _usual_width(sample))
+        except pa.ArrowInvalid as error:
+            raise InputError(f"{name}: not readable as CSV: {printable(error)[:200]}") from error
+
+    part = Part(name, cells.num_rows + len(ragged), skipped + 1, "line")
+    if not are_few(swallowed := line_count - skipped - part.rows, line_count) and swallowed > part.rows:
+        raise InputError(f"{name}, line {skipped + part.rows}: a quotation mark is opened and never closed")
+    if swallowed > 0:
+        remarks.append(f"{name}: quoted cells run over {counted(swallowed, 'more line')}")
+    columns = _with_ragged_rows(cells, ragged, separator, header, part, remarks)
+    table = Table(header.names, header.units, columns, (part,), separator == ",", remarks=remarks)
+    _refuse_unnamed_cells(table, sample)
+    return table if rows[0][:1] != ["TOA5"] else replace(table, stamp="end")  # Campbell loggers
+
+
+def _first_rows(content: bytes, name: str) -> tuple[str, list[bytes], list[list[str]], list[int]]:
+    """The separator; the first lines; those as rows; and the number of the line on which each row ends."""
+    stream = io.BytesIO(content)
+    lines: list[bytes] = []
+    for count in (2 * _SAMPLE_ROWS, HEAD_ROWS):  # nearly always, the short look is enough
+        lines += islice(stream, count - len(lines))
+        refuse_beyond(MAX_LINE_BYTES, max(map(len, lines), default=0), "bytes in a line", name)
+        text = [line.decode() for line in lines]
+        dated, separator = max(
+            ((_dated_rows(text, each), each) for each in _SEPARATORS[:-1]), key=lambda choice: choice[0]
+        )
+        if dated >= _SAMPLE_ROWS:
+            break
+    if not dated:
+        separator = " " if _dated_rows(text, " ") > len(text) / 2 else max(",;\t", key="".join(text).count)
+    rows: list[list[str]] = []
+    ends: list[int] = []
+    for number, line in enumerate(text, 1):
+        # A quoted column name may hold a line break, as in a spreadsheet's wrapped header.
+        opened = number > 1 and text[number - 2].count('"') % 2 and line.count('"') % 2 and ends[-1:] == [number - 1]
+        if opened:
+            rows[-1], ends[-1] = _split(text[number - 2] + line, separator), number
+        else:
+            rows.append(_split(line, separator))
+            ends.append(number)
+    return separator, lines, rows, ends
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        return [line]
+
+
+def _dated_rows(lines: list[str], separator: str) -> int:
+    rows = (_split(line, separator) for line in lines if separator in line)
+    return sum(len(row) > 1 and date_column(row) is not None for row in rows)
+
+
+def _usual_width(sample: Rows) -> int:
+    widths = [len(row) for row in sample]
+    return max(widths, key=widths.count)
+
+
+def _likely_types(sample: Rows, separator: str) -> list[Any]:
+    """Parsing straight to numbers and instants halves the time and the memory. Anything odd falls back to text."""
+    width = _usual_width(sample)
+    types = []
+    for cells in zip(*(row for row in sample if len(row) == width), strict=True):
+        if all(map(_INSTANT.fullmatch, cells)):
+            types.append(pa.timestamp("us", "UTC"))
+        else:
+            types.append(pa.float64() if separator == "," and all(map(_FLOAT.fullmatch, cells)) else pa.string())
+    return types
+
+
+def _parse(body: Any, separator: str, types: list[Any]) -> tuple[Any, dict[int, str]]:
+    """The rows that have a cell for each type, and the text of the others by their position."""
+    ragged = {}
+
+    def set_aside(row: Any) -> str:
+        ragged[row.number - 1] = row.text
+        return "skip"
+
+    names = [str(at) for at in range(len(types))]
+    cells = pyarrow.csv.read_csv(
+        pa.BufferReader(body),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False),  # threads would lose the rows' numbers
+        pyarrow.csv.ParseOptions(
+            delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+        ),
+        pyarrow.csv.ConvertOptions(column_types=dict(zip(names, types, strict=True))),
+    )
+    return cells, ragged
+
+
+def _with_ragged_rows(
+    cells: Any, ragged: dict[int, str], separator: str, header: Header, part: Part, remarks: list[str]
+) -> tuple[Cells, ...]:
+    """A column for each name. Rows of another length keep their place: read if that is the file's habit, or empty."""
+    width = len(header.names)
+    columns = [*cells.columns, *[pa.chunked_array([pa.nulls(cells.num_rows, pa.string())])] * width][:width]
+    if not ragged:
+        return tuple(columns)
+    rows = {at: _split(text, separator) for at, text in ragged.items()}
+    dated = [at for at, row in rows.items() if date_column(row) is not None]
+    named = max(at for at, name in enumerate(header.names) if name or not at) + 1
+    long = [at for at in dated if any(rows[at][max(named, cells.num_columns) :])]
+    short = [at for at in dated if len(rows[at]) < min(named, cells.num_columns)]
+    if long and not are_few(len(long), part.rows):
+        raise InputError(_too_many_cells(f"{part.name}, line {part.first_number + long[0]}", ragged[long[0]]))
+    damaged = sorted(long + short if are_few(len(short), part.rows) else long)
+    if damaged:
+        line = part.first_number + damaged[0]
+        remarks.append(f"left out {counted(len(damaged), 'torn line')} (first: {part.name}, line {line})")
+    rows |= {at: [] for at in damaged}
+
+    is_ragged = np.zeros(part.rows, bool)
+    is_ragged[list(rows)] = True
+    order = np.argsort(np.argsort(is_ragged, kind="stable"))
+    added = ([row[at] if at < len(row) else "" for row in rows.values()] for at in range(width))
+    return tuple(
+        pa.chunked_array([*column.chunks, pa.array(more, pa.string())]).take(order)
+        for column, more in zip(columns, added, strict=True)
+    )
+
+
+def _refuse_unnamed_cells(table: Table, sample: Rows) -> None:
+    """Unquoted decimal commas in a comma-separated file shift every later cell, and show only as cells left over."""
+    named = max(at for at, name in enumerate(table.names) if name or not at) + 1
+    over = [row for row in sample if any(row[named:])]
+    if not are_few(len(over), len(sample) + 1) and named > 1:
+        raise InputError(_too_many_cells(table.place(0), ",".join(over[0])))
+
+
+def _too_many_cells(place: str, text: str) -> str:
+    return (
+        f"{place}: rows such as {quoted(text)} have more cells than the header has names. "
+        "If the numbers hold commas, export again with quotes or semicolons"
+    )

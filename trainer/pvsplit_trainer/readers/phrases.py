@@ -1,0 +1,35 @@
+"""The wording that notes and refusals share. Text from files is escaped, so that it cannot drive a terminal."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from pvsplit_trainer.readers.limits import HOUR, SECOND
+
+
+def quoted(text: object) -> str:
+    plain = str(text)
+    return repr(plain if len(plain) <= 60 else plain[:57] + "...")
+
+
+def printable(text: object) -> str:
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
+
+
+def listed(items: Sequence[str], most: int = 8, between: str = ", ") -> str:
+    return between.join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(length: int) -> str:
+    for size, name in ((HOUR, "h"), (60 * SECOND, "min")):
+        if length % size == 0:
+            return f"{length // size} {name}"
+    return f"{length / SECOND:g} s"
+
+
+def period(first: int, last: int) -> str:
+    days = (datetime(1970, 1, 1) + timedelta(microseconds=int(time)) for time in (first, last))
+    return " to ".join(f"{day.day} {day:%b %Y}" for day in days)

@@ -1,0 +1,1 @@
+"""From readings at any times to means on one step."""

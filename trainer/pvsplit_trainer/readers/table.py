@@ -1,0 +1,100 @@
+"""Named columns of cells, whatever kind of file they came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pvsplit_shared.errors import InputError
+
+Cells: TypeAlias = Any  # a pyarrow array: text, unless the file or the parser knew better
+Times: TypeAlias = NDArray[np.int64]  # microseconds since 1970
+Values: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+class NotATable(InputError):
+    """The file is something else than a table of readings. In a folder it is passed over."""
+
+
+class NoRows(NotATable):
+    """The file is empty, or has only its header. Beside other files it is passed over."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """The rows that one file, or one sheet, gave to a table."""
+
+    name: str
+    rows: int
+    first_number: int = 1
+    counts_in: str = "row"
+    rows_per_line: int = 1
+
+
+@dataclass(frozen=True)
+class Table:
+    names: tuple[str, ...]
+    units: tuple[str, ...]  # what stands under each name, if the header has more rows
+    columns: tuple[Cells, ...]
+    parts: tuple[Part, ...]
+    decimal_point: bool = False  # the format leaves no doubt that 1.234 is about one
+    stamp: str | None = None  # the moment of its interval that a time marks, if the format defines it
+    remarks: list[str] = field(default_factory=list)  # what the user should hear; each stage may add to it
+
+    def __len__(self) -> int:
+        return sum(part.rows for part in self.parts)
+
+    @property
+    def name(self) -> str:
+        first = self.parts[0].name
+        return first if len(self.parts) == 1 else f"{first} to {self.parts[-1].name} ({len(self.parts)} files)"
+
+    @property
+    def part_ends(self) -> NDArray[np.int64]:
+        return np.cumsum([part.rows for part in self.parts])
+
+    def place(self, row: int) -> str:
+        """The file and line of a row, for a message."""
+        at = int(np.searchsorted(self.part_ends, row, side="right"))
+        part = self.parts[at]
+        within = (row - self.part_ends[at] + part.rows) // part.rows_per_line
+        return f"{part.name}, {part.counts_in} {part.first_number + within}"
+
+
+def stacked(tables: Sequence[Table]) -> Table:
+    """Tables with one header as one, so that a day's file is read in the light of the whole year's."""
+    columns = []
+    for pieces in zip(*(table.columns for table in tables), strict=True):
+        alike = pieces if len({piece.type for piece in pieces}) == 1 else [as_text(piece) for piece in pieces]
+        columns.append(pa.chunked_array([chunk for piece in alike for chunk in piece.chunks], alike[0].type))
+    parts = tuple(part for table in tables for part in table.parts)
+    remarks = list(dict.fromkeys(remark for table in tables for remark in table.remarks))
+    return replace(tables[0], columns=tuple(columns), parts=parts, remarks=remarks)
+
+
+def as_text(cells: Cells) -> Cells:
+    """Trimmed text, with "" for an empty cell."""
+    return pc.utf8_trim_whitespace(cells.cast(pa.string())).fill_null("")
+
+
+def is_number(cells: Cells) -> bool:
+    return bool(pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type) or pa.types.is_null(cells.type))
+
+
+def as_floats(cells: Cells) -> Values:
+    return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), np.float64)
+
+
+def matching(text: Cells, pattern: str) -> Mask:
+    return np.asarray(pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False), np.bool_)
+
+
+def distinct(text: Cells) -> tuple[list[str], NDArray[np.intp]]:
+    """The different texts, and which of them each cell holds: Python then parses a few, not millions."""
+    different = pc.unique(text)
+    return different.to_pylist(), pc.index_in(text, different).to_numpy(zero_copy_only=False)

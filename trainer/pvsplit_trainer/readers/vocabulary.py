@@ -1,0 +1,195 @@
+"""What column names mean. To recognise another header, add its words here."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from pvsplit_trainer.readers.units import Unit, find_unit, quantity_of
+
+PLAIN_NAMES = {"power": "p_kw", "ghi": "ghi_wm2", "temp": "temp_c", "battery": "battery_kw", "pv": "pv_kw"}
+VAGUE, CLEAR, PLAIN = 1, 2, 3
+
+
+def _any_of(words: str) -> re.Pattern[str]:
+    """Whole words, apart by spaces. In them `_` is the gap between two words, and `*` any ending or beginning."""
+    choices = "|".join(word.replace("_", " ?").replace("*", "[a-z]*") for word in words.split())
+    return re.compile(rf"\b(?:{choices})\b")
+
+
+_TIME = _any_of(
+    """time* *time ts date* datum* *zeit zeit* heure* horodat* tijd* tid tidspunkt hora ora fecha data czas uhr hour
+    stunde uur epoch unix* utc last_changed last_updated period* interval* start* from von van begin* end ende to bis
+    tot dia jour day tag dag"""
+)
+START = _any_of("start* from von van begin* debut inicio inizio")
+END = _any_of("end ending ende endtime to until bis tot fin fine eind* stop")
+CALENDAR = tuple(
+    _any_of(words)
+    for words in ("year yr yyyy jahr", "month mo monat", "day dy tag", "hour hr hh stunde", "minute min", "second sec")
+)
+SERIES_NAME = _any_of(
+    """entity* statistic_id *type register sensor* channel* kanal field parameter variable metric name obis* direction
+    richtung series measurement quantity item topic description flow"""
+)
+SERIES_VALUE = _any_of("state value* mean *wert valeur waarde volume valore? reading quantity amount menge k?wh?")
+UNIT_COLUMN = _any_of("units? unit_of_measure* uom *einheit eenheid unite unidad")
+COUNTER = _any_of("[12]_8_[0-9] cumul* counter *stand index lifetime")
+TARIFF = _any_of(
+    """t_[1-4] tariff?_[1-4] tarief_[1-4] rate_[1-4] [12]_8_[1-4] ht nt hp hc dag nacht day night dal piek normaal peak
+    shoulder"""
+)
+
+# Any of these marks another quantity than the ones we want, whatever else the name says.
+_OTHER = _any_of(
+    """react* blind* *var *varh k?vah? apparent schein* volt* spannung amps? current_a freq* hz factor pf cost* price*
+    preis* eur usd gbp chf max* min minimum std* sd quality qualit* flag* status qc forecast* predict* model* estimat*
+    clear_sky l_[123] phase* soc percent* gas water limit* age count samples"""
+)
+_NOT_GLOBAL = _any_of(
+    "diffus* direct direkt* beam dni dhi bni poa gti tilt* plane inclin* modul* uv* reflect* net long_wave up* extra*"
+)
+_NOT_AIR = _any_of(
+    """modul* panel* cell* inverter* batt* indoor inside innen* in internal room dew* tau* soil boden* feel* chill
+    heat* wet cpu logger device cabinet body sensor_temp* pyrano* hi high low ptemp"""
+)
+_GRID = _any_of("grid* net netz* mains meter netto reseau red rete")
+_BATTERY = _any_of("batt* akku* speicher* storage")
+_PV = _any_of("pv solar* produc* produk* generat* erzeug* yield ertrag opwek* inverter")
+_BEHIND_METER = _any_of("load house* home ac dc output self eigen* direkt* ev car wallbox heat* pump")
+_IMPORT = _any_of(
+    """import* *bezug bezogen from_(the_)?grid grid_consumption purchas* bought buy delivered afname levering soutir*
+    prelev* preliev* [0-9]?_1_(7|8|29)_[0-9]"""
+)
+_EXPORT = _any_of(
+    """export* *einspeis* eingespeist rucklieferung rucksp* to_(the_)?grid feed_in fed_in sold sell received return*
+    inject* teruglever* immess* immission* vertid* excedent* surplus [0-9]?_2_(7|8|29)_[0-9]"""
+)
+_USAGE = _any_of("consum* consom* usage verbrauch verbruik forbrug")
+_POWER = _any_of("power p *leistung puissance vermogen potencia potenza energ* demand")
+_NET = _any_of("net netto pcc 16_7_0 saldo")
+_GHI = _any_of("ghi global* glob gre000[a-z0-9]* sw_down sw_in swd short_wave* horizontal")
+_SUNLIGHT = _any_of(
+    "irrad* irr *radiation radiaci* radiazione *strahlung *straling rayonnement pyrano* insolation solar_rad* slr* srad"
+)
+_AIR = _any_of("air* amb* out* aussen* luft* exter* buiten* dry_bulb t_?2_?m tair tamb tre200[a-z0-9]*")
+_TEMPERATURE = _any_of("*temp* t_air t_amb* t_2_m air_tc? dry_bulb tre200[a-z0-9]*")
+_CHARGE, _DISCHARGE = _any_of("charg* *ladung laden stored"), _any_of("discharg* *entlad*")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    role: str
+    certainty: int
+
+
+@lru_cache(maxsize=4096)
+def words_of(name: str) -> str:
+    """A name as lower-case words without accents: `AirTemp_Avg (°C)` gives `air temp avg c`."""
+    text = unicodedata.normalize("NFKD", name[:200].replace("ß", "ss"))
+    text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    text = re.sub(r"(?<=[a-z])(?=kW)|(?<=[a-z]{2})(?=[A-Z])(?<!k)|(?<=k)(?=[A-VX-Z])", " ", text)
+    return " ".join(re.findall(r"[^\W_]+", text.lower()))
+
+
+def find_name(wanted: str | None, names: Sequence[str]) -> int | None:
+    """The position of the name that the user means: as typed, or else but for case, punctuation or its unit."""
+    if wanted is None:
+        return None
+    if wanted in names:
+        return names.index(wanted)
+    for spellings in (names, [re.split(r"[(\[]", name)[0] for name in names]):
+        found = [at for at, name in enumerate(spellings) if _letters(name) == _letters(wanted) != ""]
+        if len({names[at] for at in found}) == 1:
+            return found[0]
+    return None
+
+
+def find_names(wanted: str | None, names: Sequence[str]) -> list[int]:
+    """The positions of one name, or of all those in a sum such as `L1+L2+L3`."""
+    if wanted is not None and "+" in wanted and wanted not in names:
+        terms = {find_name(term.strip(), names) for term in wanted.split("+")}
+        if None not in terms:
+            return sorted(at for at in terms if at is not None)
+    return [] if (at := find_name(wanted, names)) is None else [at]
+
+
+def _letters(name: str) -> str:
+    return words_of(name).replace(" ", "")
+
+
+def names_time(name: str) -> bool:
+    return bool(_TIME.search(words_of(name)))
+
+
+def is_plain(name: str, role: str) -> bool:
+    return words_of(name).replace(" ", "_") == PLAIN_NAMES.get(role)
+
+
+def unit_in(name: str) -> Unit | None:
+    """The unit that a name gives in brackets, or in its last words, or as a word of its own."""
+    for bracketed in re.findall(r"[(\[{]([^()\[\]{}]*)", unicodedata.normalize("NFKC", name[:200])):
+        if unit := find_unit(bracketed):
+            return unit
+    if re.search(r"(?<![A-Za-z])mWh?\b|[(\[]\s*x?[\d.,]+\s*[kM]?W", name):  # milliwatts, or a multiple of a unit
+        return None
+    words = words_of(name).split()
+    for length in (4, 3, 2, 1):
+        for start in range(len(words) - length, -1, -1):
+            unit = find_unit(" ".join(words[start : start + length]))
+            # A lone letter inside a name is more often a label, as in "meter C import".
+            rest = set(words[start + length :]) - {"avg", "mean", "tot", "total"}
+            if unit and not (rest and len(unit.name.lstrip("°")) == 1):
+                return unit
+    return None
+
+
+def meaning_of(name: str, unit: Unit | None) -> Meaning | None:
+    """The role that a column's name suggests, if its unit does not speak against it."""
+    for role in PLAIN_NAMES:
+        if is_plain(name, role):
+            return Meaning(role, PLAIN)
+    words = words_of(name).removeprefix("sensor ")
+    if _OTHER.search(re.sub(r"\d+ ?min\b", "", words)) or re.search(r"[%€$£]|[(\[]\s*[VA]\s*[)\]]", name):
+        return None
+    meanings = (_sunlight(words, unit), _temperature(words), _electric(words, unit))
+    return next((each for each in meanings if each and (not unit or unit.quantity == quantity_of(each.role))), None)
+
+
+def _sunlight(words: str, unit: Unit | None) -> Meaning | None:
+    if _NOT_GLOBAL.search(words) or (_POWER.search(words) and not unit):
+        return None
+    if _GHI.search(words):
+        return Meaning("ghi", CLEAR)
+    return Meaning("ghi", VAGUE) if _SUNLIGHT.search(words) or (unit and unit.quantity == "sunlight") else None
+
+
+def _temperature(words: str) -> Meaning | None:
+    if not _TEMPERATURE.search(words) or _NOT_AIR.search(re.sub(r" in (deg )?[cfk]$", "", words)):
+        return None
+    return Meaning("temp", CLEAR if _AIR.search(words) else VAGUE)
+
+
+def _electric(words: str, unit: Unit | None) -> Meaning | None:
+    imports, exports, grid = _IMPORT.search(words), _EXPORT.search(words), _GRID.search(words)
+    if _BATTERY.search(words):
+        if grid or imports or exports or _TEMPERATURE.search(words) or "state" in words:
+            return None
+        charges, discharges = _CHARGE.search(_DISCHARGE.sub("", words)), _DISCHARGE.search(words)
+        if bool(charges) != bool(discharges):
+            return Meaning("charge" if charges else "discharge", CLEAR) if unit else None
+        return Meaning("battery", CLEAR) if _POWER.search(words) or (unit and unit.kind == "level") else None
+    if bool(imports) != bool(exports):
+        return Meaning("import" if imports else "export", VAGUE if _PV.search(words) else CLEAR)
+    if _PV.search(words):
+        return None if grid or _USAGE.search(words) else Meaning("pv", CLEAR)
+    if _NET.search(words) or (imports and exports):
+        return Meaning("power", CLEAR)
+    if _BEHIND_METER.search(words):
+        return None
+    if _USAGE.search(words):
+        return Meaning("import", CLEAR if grid else VAGUE)
+    if grid and (unit or _POWER.search(words) or words in ("grid", "grid avg")):
+        return Meaning("power", CLEAR)
+    return Meaning("power", VAGUE) if _POWER.search(words) or find_unit(words) else None
