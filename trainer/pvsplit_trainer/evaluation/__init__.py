@@ -1,0 +1,1 @@
+"""The paper's protocol, for a site whose true PV is known."""
