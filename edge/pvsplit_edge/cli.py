@@ -5,11 +5,11 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from pvsplit_edge.commands import run, simulate
+from pvsplit_edge.commands import check, model, run, scan, simulate, status
 from pvsplit_edge.text_files import printable
 from pvsplit_shared.errors import InputError
 
-_COMMANDS = (run, simulate)
+_COMMANDS = (run, check, scan, status, model, simulate)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

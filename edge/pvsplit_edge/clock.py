@@ -8,6 +8,7 @@ from typing import NamedTuple
 _PLAUSIBLE_S = (978_307_200, 4_102_444_800)  # the years 2001 to 2099
 _STEP_S = 60.0  # a smaller jump moves the sun too little to matter
 _TIMESYNCD_MARK = Path("/run/systemd/timesync/synchronized")
+_UNCONFIRMED = "no time service has confirmed the clock; enable NTP, or with a battery-backed clock set trust_clock"
 _TIME_ERROR = 5
 _ADJTIMEX = getattr(ctypes.CDLL(None), "adjtimex", None)
 
@@ -30,28 +31,25 @@ class ClockJudge:
         self._offset_s: float | None = None
         self._spent_mark: int | None = None
 
-    def problem(self, time_s: float, monotonic_s: float) -> str:
-        if not self._always_trust:
-            self._judge(time_s - monotonic_s)
+    def read(self) -> tuple[float, float, str]:
+        """Unix time, monotonic time, and why the first cannot be believed."""
+        if self._always_trust:
+            time_s, monotonic_s = time.time(), time.monotonic()
+        else:
+            time_s, monotonic_s = self._read_and_judge()
         if not _PLAUSIBLE_S[0] <= time_s < _PLAUSIBLE_S[1]:
-            return "the clock is not set"
-        if self._always_trust or self._vouched:
-            return ""
-        return "no time service has confirmed the clock; enable NTP, or with a battery-backed clock set trust_clock"
+            return time_s, monotonic_s, "the clock is not set"
+        return time_s, monotonic_s, "" if self._always_trust or self._vouched else _UNCONFIRMED
 
-    def _judge(self, offset_s: float) -> None:
-        mark = _timesyncd_mark()
-        if self._offset_s is not None and abs(offset_s - self._offset_s) > _STEP_S:
-            self._vouched = False
+    def _read_and_judge(self) -> tuple[float, float]:
+        # Evidence is gathered first, so that it never vouches for a time read just before a correction.
+        mark, synchronised = _timesyncd_mark(), not self._vouched and _kernel_synchronised()
+        time_s, monotonic_s = time.time(), time.monotonic()
+        jumped = self._offset_s is not None and abs(time_s - monotonic_s - self._offset_s) > _STEP_S
         # The mark outlives a step made by hand, so each touch of it vouches only once.
-        if mark not in (None, self._spent_mark) or (not self._vouched and _kernel_synchronised()):
-            self._vouched = True
-        self._offset_s, self._spent_mark = offset_s, mark
-
-
-def read_clocks() -> tuple[float, float]:
-    """Unix time and monotonic time."""
-    return time.time(), time.monotonic()
+        self._vouched = mark not in (None, self._spent_mark) or ((self._vouched or synchronised) and not jumped)
+        self._offset_s, self._spent_mark = time_s - monotonic_s, mark
+        return time_s, monotonic_s
 
 
 def _timesyncd_mark() -> int | None:

@@ -118,7 +118,7 @@ def parse_config(document: Mapping[str, Any], folder: Path) -> Config:
     _refuse_misplaced_keys(document, own_keys)
     settings = {key: _output_settings(key, table, own_keys) for key, table in document.items() if key not in own_keys}
     top = parse_record(TopTable, {key: document[key] for key in own_keys if key in document})
-    devices = tuple(_device(role, table, top.cycle_s, folder) for role in Role if (table := getattr(top, role)))
+    devices = tuple(resolve_device(role, table, top.cycle_s, folder) for role in Role if (table := getattr(top, role)))
     for first, second in combinations(devices, 2):
         _refuse_clash(first, second)
     return Config(
@@ -161,7 +161,7 @@ def _simulator_clock(text: str) -> Link:
     return parse_link(text, Path())
 
 
-def _device(role: Role, table: DeviceTable, cycle_s: float, folder: Path) -> Device:
+def resolve_device(role: Role, table: DeviceTable, cycle_s: float, folder: Path) -> Device:
     try:
         profile = load_profile(table.profile, folder)
         link = parse_link(table.link, folder, Line.parse(profile.serial) if profile.p1 and profile.serial else None)

@@ -11,7 +11,7 @@ from pvsplit_edge import replay_clock
 from pvsplit_edge.buses.link import Link
 from pvsplit_edge.buses.modbus_client import ModbusClient
 from pvsplit_edge.buses.pollers import Poller
-from pvsplit_edge.clock import ClockJudge, Tick, read_clocks
+from pvsplit_edge.clock import ClockJudge, Tick
 from pvsplit_edge.readings import Fault, Reading, Role
 from pvsplit_edge.schedule import Deadlines
 
@@ -38,10 +38,10 @@ def live_beats(
     judge, last_s = ClockJudge(trust), math.inf
     while (lateness_s := deadlines.wait(stop)) is not None:
         readings = _readings(pollers)
-        time_s, steady_s = read_clocks()
+        time_s, steady_s, clock_problem = judge.read()
         # After a stall, the power of this moment says nothing about the time that was missed.
         elapsed_s = min(max(steady_s - last_s, 0.0), cycle_s + _GRACE_S)
-        tick = Tick(time_s - cycle_s, cycle_s, steady_s, elapsed_s, judge.problem(time_s, steady_s))
+        tick = Tick(time_s - cycle_s, cycle_s, steady_s, elapsed_s, clock_problem)
         yield Beat(tick, readings, steady_s + cycle_s + _GRACE_S, lateness_s, deadlines.missed)
         last_s = steady_s
 

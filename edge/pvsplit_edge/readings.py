@@ -47,6 +47,10 @@ class Fault(Exception):
 class LinkDown(Fault):
     """The port or the connection itself failed."""
 
+    def __init__(self, message: str, was_open: bool) -> None:
+        super().__init__(message)
+        self.was_open = was_open
+
 
 class NoAnswer(Fault):
     """The link is up, and nothing came."""

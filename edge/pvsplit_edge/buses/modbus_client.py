@@ -24,7 +24,9 @@ _GARBLED = "garbled reply; check the baud rate, parity and termination, and that
 
 
 class ModbusClient:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, connect_s: float = 0.0, quiet_after_fault: bool = True) -> None:
+        """Connecting may take `connect_s`, or a request's timeout if that is longer."""
+        self._connect_s, self._quiet_after_fault = connect_s, quiet_after_fault
         self._link, self._stream = link, Stream(link)
         self._framer = (FramerRTU if link.rtu else FramerSocket)(DecodePDU(is_server=False))
         self._serial = isinstance(link.place, Path)
@@ -44,7 +46,7 @@ class ModbusClient:
         rest_s = max(gap_s if self._last_unit not in (None, unit) else 0.0, _FRAME_GAP_BYTES * self._byte_s)
         time.sleep(max(max(self._last_traffic_s + rest_s, self._quiet_until_s) - time.monotonic(), 0))
         self._stream.discard_input()
-        self._stream.open(timeout_s)
+        self._stream.open(max(timeout_s, self._connect_s))
         timeout_s += (13 + 2 * count) * self._byte_s
         try:
             reply = self._exchange(unit, struct.pack(">BHH", function, address, count), timeout_s)
@@ -95,7 +97,7 @@ class ModbusClient:
             self._stream.close()
         if self._link.rtu:
             self._owing.add(unit)
-            self._quiet_until_s = time.monotonic() + timeout_s
+            self._quiet_until_s = time.monotonic() + (timeout_s if self._quiet_after_fault else 0.0)
 
 
 def _unpack(reply: bytes, function: int, count: int) -> tuple[int, ...]:

@@ -39,7 +39,7 @@ class Stream:
                 self._handle = socket.create_connection(place, timeout_s)
                 self._handle.setblocking(False)
         except (OSError, ValueError, termios.error) as error:
-            raise self._down("cannot open", error) from None
+            raise self._down(error) from None
 
     def close(self) -> None:
         # A dead port that stays open makes its adapter come back under another name.
@@ -52,7 +52,7 @@ class Stream:
             if os.write(self._descriptor(), frame) < len(frame):
                 raise OSError("the line takes no more data")
         except OSError as error:
-            raise self._down("lost", error) from None
+            raise self._down(error) from None
 
     def read(self, deadline_s: float) -> bytes:
         """The next bytes to arrive, or none if the deadline comes first."""
@@ -63,7 +63,7 @@ class Stream:
             if not (chunk := os.read(descriptor, _CHUNK_BYTES)):
                 raise OSError("the other end closed it")
         except OSError as error:
-            raise self._down("lost", error) from None
+            raise self._down(error) from None
         return chunk
 
     def discard_input(self) -> bool:
@@ -81,10 +81,11 @@ class Stream:
             raise OSError("it is closed")
         return self._handle.fileno()
 
-    def _down(self, verb: str, error: Exception) -> LinkDown:
+    def _down(self, error: Exception) -> LinkDown:
+        was_open = self._handle is not None
         self.close()
         reason = _REASONS.get(getattr(error, "errno", None) or 0) or getattr(error, "strerror", None) or error
-        return LinkDown(f"{verb} {self._link.place}: {reason}")
+        return LinkDown(f"{'lost' if was_open else 'cannot open'} {self._link.place}: {reason}", was_open)
 
 
 def _open_port(path: Path, line: Line) -> serial.Serial:

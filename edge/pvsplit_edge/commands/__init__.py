@@ -6,6 +6,8 @@ from pathlib import Path
 
 from pvsplit_edge.config import DEFAULT_PATH
 from pvsplit_edge.text_files import printable
+from pvsplit_shared.model import Model
+from pvsplit_shared.model_file import checksum
 
 
 def add_config_argument(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +21,14 @@ def within(low: float, high: float) -> Callable[[str], float]:
         return float(text)
 
     return number
+
+
+def describe_model(model: Model) -> str:
+    site, training = model.site, model.training
+    return (
+        f"{checksum(model)[:8]}: {model.capacity.kwp:.1f} kWp at {site.latitude_deg:g}, {site.longitude_deg:g}, "
+        f"trained on {training.first[:10]} to {training.last[:10]}"
+    )
 
 
 def show(text: str = "") -> None:

@@ -88,6 +88,7 @@ class Signature:
 
     address: Word
     ranges: tuple[tuple[Word, Word], ...]
+    count: Literal[1, 2] = 1  # for devices that must be read in pairs; only the first word is judged
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class RegisterMap:
         """The registers of a healthy device that measures `value`, in its finest range."""
         words = {condition.address: condition.equals for condition in self.conditions}
         if self.signature and self.signature.ranges:
-            words[self.signature.address] = self.signature.ranges[0][0]
+            words |= dict(enumerate((self.signature.ranges[0][0], 0)[: self.signature.count], self.signature.address))
         for factor in self.factors:
             words |= factor.encode(1.0)
         if not self.divisor:
