@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -85,13 +86,13 @@ def test_the_figures_are_those_of_the_protocol_done_by_hand(data):
 
 def test_no_method_is_given_the_true_pv(data, monkeypatch):
     seen = []
+
+    def spy(real, *arguments):
+        seen.extend((real.__name__, "pv_kw" in each.frame) for each in arguments if hasattr(each, "frame"))
+        return real(*arguments)
+
     for name in ("fit", "train", "estimate"):
-
-        def spy(*arguments, real=getattr(protocol, name), name=name):
-            seen.extend((name, "pv_kw" in each.frame) for each in arguments if hasattr(each, "frame"))
-            return real(*arguments)
-
-        monkeypatch.setattr(protocol, name, spy)
+        monkeypatch.setattr(protocol, name, partial(spy, getattr(protocol, name)))
     evaluate(data, PAPER_SITE, ["auto", "a"], steps_s=[])
     assert set(seen) == {("fit", False), ("train", False), ("estimate", False)}
 

@@ -75,11 +75,11 @@ def _at_step(data: Measurements, step_s: float) -> Measurements:
 
 
 def _at_default_step(data: Measurements, longest_s: float) -> Measurements:
-    """At the longest step within `longest_s` whose means keep half of the data; many small gaps force a shorter one."""
+    """At the longest step within `longest_s` that leaves half of the data in runs; many gaps force a shorter one."""
     rows = int(longest_s / data.step_s + 1e-6)
     while rows > 1:
         coarse = data.coarsened(rows * data.step_s).complete()
-        if 2 * rows * len(coarse) >= len(data):
+        if 2 * rows * (len(coarse) - len(coarse.run_starts())) >= len(data):
             return coarse
         rows //= 2
     return data
