@@ -1,6 +1,10 @@
-"""What a check has to say."""
+"""What a check has to say, and the words that the checks share."""
 
 from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
@@ -8,3 +12,28 @@ class Finding:
     code: str  # stable, for scripts; docs/checks.md lists them
     message: str  # the likely mistake and its cure
     rows_left_out: int = 0
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A check's verdict on the rows that it was given. `bad` marks those that training must not see."""
+
+    code: str
+    message: str
+    bad: NDArray[np.bool_] | None = None
+    strays: str = ""  # what the bad rows hold, for a fault that is harmless in a few rows
+
+
+def date_of(day: int) -> date:
+    return date(1970, 1, 1) + timedelta(int(day))
+
+
+def between(days: NDArray[np.int64]) -> str:
+    first, last = date_of(days.min()), date_of(days.max())
+    return f"on {first}" if first == last else f"between {first} and {last}"
+
+
+def duration(seconds: float) -> str:
+    """To the nearest five minutes, without its sign."""
+    hours, minutes = divmod(5 * round(abs(seconds) / 300), 60)
+    return " ".join([f"{hours} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes or not hours))

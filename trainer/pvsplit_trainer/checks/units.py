@@ -1,11 +1,81 @@
-"""Readings that cannot be in the unit that they were read in."""
+"""Readings that cannot be, or are unlikely to be, in the unit that they were read in."""
 
 import numpy as np
 
 from pvsplit_shared.errors import InputError
+from pvsplit_trainer.checks.findings import Fault
+from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Array, Survey
 from pvsplit_trainer.measurements import Measurements
+
+MAX_GHI_WM2 = 1900.0  # cloud edges can add half to a clear sky
+_SAMPLE_ROWS = 200_000
 
 
 def refuse_implausible_units(data: Measurements) -> None:
-    if np.mean(data.column("temp_c") > 200) > 0.5:
-        raise InputError("the air temperature looks like kelvin; pass --unit temp=K")
+    """Needs no site and no least amount of data, and lets a few wild readings or a dead sensor pass."""
+    ghi_wm2, temp_c = _sample(data, "ghi_wm2"), _sample(data, "temp_c")
+    if _is_in_kilowatts(data):
+        raise InputError(
+            f"irradiance follows the days but peaks at {np.quantile(ghi_wm2, 0.999):.2g} W/m², so its unit is "
+            "probably kW/m²; pass --unit ghi=kW/m2"
+        )
+    lit_wm2 = np.unique(ghi_wm2[ghi_wm2 > DAYLIGHT_WM2])  # a logger's error code counts once
+    if len(lit_wm2) >= 10 and np.quantile(lit_wm2, 0.85) > MAX_GHI_WM2:
+        raise InputError(
+            f"irradiance often exceeds {MAX_GHI_WM2:.0f} W/m², more than the sun gives, so its unit is wrong; "
+            "name the right one with --unit ghi=UNIT"
+        )
+    if len(np.unique(temp_c)) >= 5 and 46 < (usual := float(np.median(temp_c))) < 330:
+        unit, name = ("K", "kelvin") if usual > 200 else ("F", "°F")
+        raise InputError(
+            f"the air temperature is typically {usual:.0f} °C, so its unit is probably {name}; pass --unit temp={unit}"
+        )
+
+
+def doubtful_power_unit(survey: Survey) -> Fault | None:
+    """A house in W has the figures of a town in kW, but a town's demand does not leap when a kettle boils."""
+    size_kw = np.abs(survey.data.net_kw)
+    peak_kw = np.quantile(size_kw, 0.999)
+    night_kw = size_kw[survey.ghi_wm2 < DAYLIGHT_WM2]
+    leaps = len(night_kw) > 0 and np.quantile(night_kw, 0.99) > 2 * np.quantile(night_kw, 0.25)
+    if peak_kw > 1e6:
+        raise InputError(f"power reaches {peak_kw:,.0f} kW, so its unit is probably W; pass --unit power=W")
+    if peak_kw > 20_000 or (peak_kw > 1500 and leaps):
+        return Fault(
+            "power_unit",
+            f"Power reaches {peak_kw:,.0f} kW. Unless the site is that large, its unit is W: pass --unit power=W.",
+        )
+    if 0 < peak_kw < 0.15:
+        return Fault(
+            "power_unit",
+            f"Power never exceeds {peak_kw:.2g} kW. Unless the site is that small, its unit is wrong: "
+            "name the right one with --unit power=UNIT.",
+        )
+    return None
+
+
+def doubtful_temperature_unit(survey: Survey) -> Fault | None:
+    """A winter in °F passes for a summer in °C, but not under a winter sun."""
+    temp_c = survey.data.column("temp_c")
+    if np.isnan(temp_c).all() or (usual_c := np.nanmedian(temp_c)) < 17 + 33 * max(survey.sun[:, 2].max(), 0):
+        return None
+    return Fault(
+        "temperature_unit",
+        f"The air temperature is typically {usual_c:.0f} °C, too warm for this place and season. "
+        "If it is in °F, pass --unit temp=F.",
+    )
+
+
+def _sample(data: Measurements, name: str) -> Array:
+    values = data.column(name)[:: len(data) // _SAMPLE_ROWS + 1]
+    return values[np.isfinite(values)]
+
+
+def _is_in_kilowatts(data: Measurements) -> bool:
+    """Tiny readings that rest near zero and rise smoothly, as neither a night's nor a dead sensor's noise does."""
+    ghi = _sample(data, "ghi_wm2")
+    if len(ghi) * (len(data) // _SAMPLE_ROWS + 1) * data.step_s < 20 * 3600:
+        return False
+    low, high = np.quantile(ghi, [0.02, 0.999])
+    ghi = np.clip(ghi, low, high)
+    return bool(0.05 < high < 2 and abs(low) < 0.1 * high and np.diff(ghi).std() < 0.9 * ghi.std())

@@ -1,0 +1,79 @@
+"""Holds the meter's clock against the pyranometer's, by when each sees the same clouds."""
+
+import numpy as np
+
+from pvsplit_shared.errors import InputError
+from pvsplit_trainer.checks.clouds import surprises
+from pvsplit_trainer.checks.findings import Fault, between, duration
+from pvsplit_trainer.checks.sun_clock import sun_offset_s
+from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Array, Survey, running_median
+
+_FURTHEST_S = 26 * 3600
+_RUINOUS_S = 600.0
+_PERIOD_DAYS = 7
+_CERTAIN = 5.0  # standard errors, for a lag of up to an hour or of whole hours; half as much again for the many others
+
+
+def check_meter_clock(survey: Survey) -> Fault | None:
+    step_s = survey.data.step_s
+    reach = int(_FURTHEST_S / step_s)
+    # Gaps longer than the reach are closed up, so that a stray date costs no memory.
+    slot = np.cumsum(np.diff(survey.slot, prepend=0).clip(max=reach + 1)) + reach
+    power, light = np.zeros((2, slot[-1] + reach + 1))
+    power[slot] = surprises(survey, survey.data.net_kw, 2)
+    light[slot] = surprises(survey, survey.ghi_wm2, 2) * (survey.ghi_wm2 > DAYLIGHT_WM2)
+
+    period = survey.periods(_PERIOD_DAYS)
+    starts = slot[np.diff(period, prepend=-1) > 0]
+    sums = np.array(
+        [
+            [_correlate(power[first - reach : end + reach] ** n, light[first:end] ** n) for n in (1, 2)]
+            for first, end in zip(starts, [*starts[1:], slot[-1] + 1], strict=True)
+        ]
+    )
+    lag = next(filter(None, (_clear_lag(part[0], part[1], step_s) for part in (sums.sum(axis=0), *sums))), 0)
+    if not lag:
+        return None
+
+    days, day = np.unique(survey.day, return_inverse=True)
+    lagged, prompt = (
+        np.abs(np.convolve(np.bincount(day, light[slot] * power[slot + by]), np.ones(5))[2:-2]) for by in (lag, 0)
+    )
+    off = running_median(np.asarray(lagged > prompt, np.float64), 5) > 0.5
+    message = (
+        f"meter and pyranometer clocks disagree: the meter sees each cloud {duration(lag * step_s)} "
+        f"{'after' if lag > 0 else 'before'} the pyranometer"
+    )
+    cure = _cure(survey, lag * step_s)
+    if abs(lag) * step_s < _RUINOUS_S:
+        return Fault("clocks_apart", f"The {message}. {cure}.")
+    if off.mean() > 0.5:
+        raise InputError(f"the {message}. {cure}")
+    if not off.any():
+        return None
+    return Fault("clocks_apart", f"The {message}, on days {between(days[off])}. {cure}.", off[day])
+
+
+def _correlate(longer: Array, shorter: Array) -> Array:
+    size = 1 << len(longer).bit_length()
+    spectrum = np.fft.rfft(longer, size) * np.conj(np.fft.rfft(shorter, size))
+    return np.fft.irfft(spectrum, size)[: len(longer) - len(shorter) + 1]
+
+
+def _clear_lag(products: Array, squares: Array, step_s: float) -> int:
+    """The lag in steps that fits far better than none, or 0. It holds whichever way the meter's sign runs."""
+    none, best = len(products) // 2, int(np.argmax(np.abs(products)))
+    lag_s = abs(best - none) * step_s
+    needed = _CERTAIN if lag_s <= 3600 or (lag_s % 3600 == 0 and lag_s <= 14 * 3600) else 1.5 * _CERTAIN
+    certain = products[best] ** 2 > needed**2 * max(squares[best], 1e-6)
+    # Beside its peak, the correlation of second differences swings back by up to two thirds.
+    margin = 1.2 if abs(best - none) == 1 else 2.0
+    return best - none if certain and abs(products[best]) > margin * abs(products[none]) else 0
+
+
+def _cure(survey: Survey, lag_s: float) -> str:
+    options = ["--tz"] * (abs(lag_s) >= 1800) + ["--stamp"] * (abs(lag_s) <= 3600)
+    whose = "One"
+    if abs(lag_s) >= 1800 and (late_s := sun_offset_s(survey)) is not None:
+        whose = "The meter's" if abs(late_s) < abs(late_s + lag_s) else "The pyranometer's"
+    return f"{whose} file probably needs another {' or '.join(options)}"

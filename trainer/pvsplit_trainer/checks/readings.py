@@ -1,0 +1,113 @@
+"""Rows in which an instrument was wild, stuck or dead."""
+
+import numpy as np
+
+from pvsplit_trainer.checks.findings import Fault
+from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Mask, Rows, Survey, runs
+from pvsplit_trainer.checks.units import MAX_GHI_WM2
+from pvsplit_trainer.measurements import Measurements
+
+_MIN_GHI_WM2 = -50.0
+_DEAD_WM2 = 5.0
+_STUCK_S = 3 * 3600  # hourly values that a logger repeats are not stuck
+_SPIKE_FACTOR = 10
+
+
+def wild_irradiance(data: Measurements) -> Fault:
+    ghi_wm2 = data.column("ghi_wm2")
+    return Fault(
+        "irradiance_spikes",
+        f"Irradiance lies outside {_MIN_GHI_WM2:.0f} to {MAX_GHI_WM2:.0f} W/m² at times, "
+        "as from a loose wire or a logger's error code.",
+        (ghi_wm2 < _MIN_GHI_WM2) | (ghi_wm2 > MAX_GHI_WM2),
+        "irradiance out of range",
+    )
+
+
+def wild_power(data: Measurements) -> Fault:
+    size_kw = np.abs(data.net_kw)
+    flowing_kw = np.unique(size_kw)  # neither a battery's zeros nor a logger's error code should set the scale
+    limit_kw = _SPIKE_FACTOR * np.quantile(flowing_kw, 0.98, method="lower") if len(flowing_kw) > 50 else np.inf
+    return Fault(
+        "power_spikes",
+        f"Power leaps beyond {limit_kw:.3g} kW at times, {_SPIKE_FACTOR} times its usual peak, "
+        "as from a bad reading or a counter's reset.",
+        size_kw > limit_kw,
+        "spikes of power",
+    )
+
+
+def wild_temperature(data: Measurements) -> Fault:
+    return Fault(
+        "temperature_spikes",
+        "The air temperature lies outside -80 to 80 °C at times, as from a loose wire or a logger's error code.",
+        np.abs(data.column("temp_c")) > 80,
+        "a temperature out of range",
+    )
+
+
+def stuck_pyranometer(data: Measurements) -> Fault:
+    ghi_wm2 = data.column("ghi_wm2")
+    first, length = runs(ghi_wm2 != np.roll(ghi_wm2, 1))
+    stuck = _lasts(length, data) & (ghi_wm2[first] > DAYLIGHT_WM2)
+    return Fault(
+        "pyranometer_stuck",
+        "The pyranometer is stuck: it repeats one irradiance for hours. Check the sensor and its logger.",
+        np.repeat(stuck, length),
+    )
+
+
+def stuck_meter(data: Measurements) -> Fault:
+    """One value for hours while the light changes. A quiet night, an export limit and a battery are no such thing."""
+    power_kw, ghi_wm2 = data.column("p_kw"), data.column("ghi_wm2")
+    first, length = runs(power_kw != np.roll(power_kw, 1))
+    darkest_wm2 = np.minimum.reduceat(ghi_wm2, first)
+    hours = length * data.step_s / 3600
+    still = _lasts(length, data) & ((np.maximum.reduceat(ghi_wm2, first) - darkest_wm2 > 150) | (hours > 36))
+    at_limit = (power_kw[first] <= 0.98 * np.quantile(power_kw, 0.001)) & (hours < 24)
+    at_zero = power_kw[first] == 0
+    rests_at_zero = np.count_nonzero(at_zero & (hours >= 0.5)) > 2 + 0.02 * hours.sum() / 24
+    excused = np.where(at_zero, rests_at_zero | (at_limit & (darkest_wm2 > DAYLIGHT_WM2)), at_limit)
+    return Fault(
+        "meter_stuck",
+        "The meter is stuck: it repeats one power for hours while the light changes. Check the meter and its logger.",
+        np.repeat(still & ~excused, length),
+    )
+
+
+def dead_pyranometer(survey: Survey) -> Fault:
+    """Darkness under a high sun, which no cloud brings. Needs a sound clock."""
+    dark = survey.data.column("ghi_wm2") < _DEAD_WM2
+    first, length = runs((dark != np.roll(dark, 1)) | (survey.day != np.roll(survey.day, 1)))
+    # Under snow a live sensor still follows the day, if faintly, so a dark morning counts only if it ends abruptly.
+    after_wm2 = survey.ghi_wm2[(first + length).clip(max=len(dark) - 1)]
+    before_wm2 = survey.ghi_wm2[(first - 1).clip(0)]
+    abrupt = np.maximum(before_wm2, after_wm2) > 2 * DAYLIGHT_WM2
+    highest_wm2 = np.maximum.reduceat(survey.clear_wm2 * dark, first)
+    day = survey.day - survey.day[0]
+    all_day = np.bincount(day, ~dark)[day[first]] == 0
+    dead = (abrupt & (highest_wm2 > 200)) | (all_day & (highest_wm2 > 100))
+    return Fault(
+        "pyranometer_dead",
+        "The pyranometer is dead or covered at times: it reads no irradiance while the sun is high. "
+        "Check its wiring and its dome.",
+        np.repeat(dead, length) & (survey.clear_wm2 > 0),
+        "zero irradiance by day",
+    )
+
+
+def impossible_light(survey: Survey) -> Fault:
+    """Light at night, or far above a clear sky's. A day with hours of it is lost whole. Needs a sound clock."""
+    bad = survey.ghi_wm2 > np.where(survey.clear_wm2 > 0, 150 + 4 * survey.clear_wm2, 50)
+    day = survey.day - survey.day[0]
+    return Fault(
+        "irradiance_at_night",
+        "The pyranometer shows irradiance at times when the sun is down or too low to give it. "
+        "Check the sensor and its logger.",
+        bad | (np.bincount(day, bad)[day] * survey.data.step_s >= _STUCK_S),
+        "irradiance by night",
+    )
+
+
+def _lasts(length: Rows, data: Measurements) -> Mask:
+    return length >= max(4, _STUCK_S / data.step_s)

@@ -1,0 +1,110 @@
+"""The view of the data that the checks share: complete rows at a coarse step, with the sun beside them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pvsplit_shared.model import Site
+from pvsplit_shared.physics.sun import sun_vectors
+from pvsplit_trainer.measurements import Measurements, time_index
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Rows = NDArray[np.intp]
+
+DAYLIGHT_WM2 = 20.0
+_LONGEST_SUB_STEP_S = 900.0
+
+
+@dataclass(frozen=True)
+class Survey:
+    data: Measurements
+    site: Site
+
+    @classmethod
+    def of(cls, data: Measurements, site: Site, step_s: float) -> "Survey":
+        """Means at about `step_s`. Half an interval's rows are enough here, so that patchy data is still checked."""
+        data = data.complete()
+        rows = round(step_s / data.step_s)
+        if rows <= 1 or not len(data):
+            return cls(data, site)
+        time_s, step_s = data.time_s, rows * data.step_s
+        phase_s = time_s[0] % data.step_s
+        blocks = data.frame.groupby(np.floor((time_s - phase_s + data.step_s / 2) / step_s).astype(np.int64))
+        means = blocks.mean()[blocks.size() > rows / 2]
+        return cls(Measurements(means.set_axis(time_index(means.index.to_numpy() * step_s + phase_s)), step_s), site)
+
+    def where(self, keep: Mask) -> "Survey":
+        return self if keep.all() else Survey(self.data.where(keep), self.site)
+
+    @cached_property
+    def middle_s(self) -> Array:
+        return self.data.time_s + self.data.step_s / 2
+
+    @cached_property
+    def day(self) -> NDArray[np.int64]:
+        return self.data.solar_day(self.site.longitude_deg)
+
+    @cached_property
+    def slot(self) -> NDArray[np.int64]:
+        """Each row's place on an unbroken grid of steps."""
+        return np.asarray(np.round((self.middle_s - self.middle_s[0]) / self.data.step_s), np.int64)
+
+    @cached_property
+    def ghi_wm2(self) -> Array:
+        """Irradiance above the sensor's reading in the dark."""
+        ghi_wm2 = self.data.column("ghi_wm2")
+        dark = np.abs(ghi_wm2) < DAYLIGHT_WM2
+        return ghi_wm2 - (np.median(ghi_wm2[dark]) if dark.mean() > 0.15 else 0.0)
+
+    @cached_property
+    def sun(self) -> Array:
+        """East, north and up, in the middle of each row."""
+        return self.sun_at(self.middle_s)
+
+    @cached_property
+    def clear_wm2(self) -> Array:
+        return self.clear_sky_wm2(0.0)
+
+    def sun_at(self, time_s: Array) -> Array:
+        return sun_vectors(time_s, float(self.site.latitude_deg), float(self.site.longitude_deg))
+
+    def clear_sky_wm2(self, late_s: float) -> Array:
+        """GHI under a very clear sky, as stamps that are `late_s` late would record it.
+
+        Unlike the usual clear-sky models this one has twilight, since the clock is judged at dawn and dusk.
+        """
+        parts = math.ceil(self.data.step_s / _LONGEST_SUB_STEP_S)
+        offsets_s = ((np.arange(parts) + 0.5) / parts - 0.5) * self.data.step_s - late_s
+        up = np.array([self.sun_at(self.middle_s + offset_s)[:, 2] for offset_s in offsets_s])
+        thin_air = 1 + 4e-5 * self.site.altitude_m
+        return np.asarray(thin_air * 1090 * (np.maximum(up + 0.01, 0) ** 1.15).mean(axis=0))
+
+    def periods(self, days: int) -> NDArray[np.int64]:
+        """Numbers the rows by stretches of equal length, each of about so many days with data."""
+        rank = np.cumsum(np.diff(self.day, prepend=self.day[0]) > 0)
+        return np.asarray(rank * max(1, round((rank[-1] + 1) / days)) // (rank[-1] + 1))
+
+
+def runs(starts_anew: Mask) -> tuple[Rows, Rows]:
+    """The first row and the length of each run."""
+    first = np.flatnonzero(np.r_[True, starts_anew[1:]])
+    return first, np.diff(first, append=len(starts_anew))
+
+
+def group_means(values: Array, groups: NDArray[np.int64]) -> Array:
+    """The mean of each row's group."""
+    return np.asarray(np.bincount(groups, values)[groups] / np.bincount(groups)[groups])
+
+
+def spread(values: Array) -> float:
+    """The standard deviation that the bulk of the values suggests."""
+    return float(1.4826 * np.median(np.abs(values - np.median(values))))
+
+
+def running_median(values: Array, length: int) -> Array:
+    return pd.Series(values).rolling(length, center=True, min_periods=1).median().to_numpy()
