@@ -1,0 +1,84 @@
+"""The output folder: each site's model, and a record of what it was trained from, by which a rerun skips it."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Literal
+
+from pvsplit_shared.errors import InputError
+from pvsplit_shared.files import write_whole
+from pvsplit_shared.model_file import checksum, load_model, save_model
+from pvsplit_shared.records import parse_record
+from pvsplit_trainer.fleet.job import Job, Success
+from pvsplit_trainer.fleet.names import file_stem
+from pvsplit_trainer.readers.formats.sources import find_sources
+from pvsplit_trainer.readers.limits import MAX_FILE_BYTES, refuse_beyond
+from pvsplit_trainer.readers.phrases import printable
+
+
+@dataclass(frozen=True)
+class _Record:
+    version: Literal[1]
+    fingerprint: str
+    model_checksum: str
+    findings: tuple[str, ...]
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path, self.summary = path, path / "summary.csv"
+        self._models, self._records = path / "models", path / "records"
+        self._release = version("pvsplit")
+        self._digest = cache(_content_digest)  # a weather file serves many sites
+
+    def create(self, inputs: Sequence[Path]) -> None:
+        """Refuses a folder where a run would write over its inputs, or where the next would read its output."""
+        own = [path.resolve() for path in (self.summary, self._models, self._records)]
+        for path in set(inputs):
+            if any(path.resolve().is_relative_to(each) or each.is_relative_to(path.resolve()) for each in own):
+                raise InputError(f"the output {self.path} overlaps the input {printable(path)}; choose another folder")
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"the output {self.path} is a file; give a folder")
+        for folder in (self._models, self._records):
+            folder.mkdir(parents=True, exist_ok=True)
+
+    def model_path(self, site_id: str) -> Path:
+        return self._models / f"{file_stem(site_id)}.json"
+
+    def fingerprint(self, job: Job) -> str:
+        """A digest of all that decides the model. Files count by content, so copying or moving them changes nothing."""
+        files = [
+            (self._digest(source.path), asdict(job.options.for_file(source.path))) for source in find_sources(job.paths)
+        ]
+        facts = [self._release, asdict(job.site), asdict(job.settings), files]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+    def done(self, site_id: str, fingerprint: str) -> Success | None:
+        """What an earlier run left, if it is whole and was trained from the same inputs."""
+        with suppress(OSError, ValueError, RecursionError):
+            record = parse_record(_Record, json.loads(self._record_path(site_id).read_bytes()))
+            model = load_model(self.model_path(site_id))
+            if (record.fingerprint, record.model_checksum) == (fingerprint, checksum(model)):
+                return Success(model, record.findings)
+        return None
+
+    def keep(self, site_id: str, fingerprint: str, success: Success) -> None:
+        save_model(success.model, self.model_path(site_id))
+        record = _Record(1, fingerprint, checksum(success.model), success.findings)
+        write_whole(self._record_path(site_id), json.dumps(asdict(record), indent=1) + "\n")
+
+    def _record_path(self, site_id: str) -> Path:
+        return self._records / self.model_path(site_id).name
+
+
+def _content_digest(path: Path) -> str:
+    if not path.is_file():
+        raise InputError(f"{printable(path)} is not an ordinary file")  # a pipe would hang the run
+    refuse_beyond(MAX_FILE_BYTES, path.stat().st_size, "bytes in a file", printable(path))
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
