@@ -6,13 +6,14 @@ MAX_ROWS = 50_000_000
 MAX_FILE_BYTES = 2 << 30
 MAX_LINE_BYTES = 1 << 20
 MAX_FILES = 20_000
+MAX_PARQUET_CELLS = 500_000_000
 MAX_WORKBOOK_BYTES = 1 << 30
 MAX_SHEET_CELLS = 20_000_000
 
 SECOND = 1_000_000  # times and steps are whole microseconds, so that they compare exactly
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
-SHORTEST_STEP, LONGEST_STEP = SECOND, HOUR
+LONGEST_STEP = HOUR
 
 
 def refuse_beyond(limit: int, amount: int, what: str, name: str) -> None:

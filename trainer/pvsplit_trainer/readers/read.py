@@ -93,7 +93,7 @@ def _layouts(
             continue
         for table in tables:
             refuse_beyond(MAX_ROWS, rows := rows + len(table), "rows in all", source.name)
-            layout = (table.names, table.units, table.decimal_point, table.stamp, repr(own_options))
+            layout = (table.names, table.units, table.usual_decimal, repr(own_options))
             groups.setdefault(layout, ([], own_options, source.in_folder or len(tables) > 1))[0].append(table)
     return list(groups.values())
 

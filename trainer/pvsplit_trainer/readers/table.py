@@ -42,8 +42,7 @@ class Table:
     units: tuple[str, ...]  # what stands under each name, if the header has more rows
     columns: tuple[Cells, ...]
     parts: tuple[Part, ...]
-    decimal_point: bool = False  # the format leaves no doubt that 1.234 is about one
-    stamp: str | None = None  # the moment of its interval that a time marks, if the format defines it
+    usual_decimal: str | None = None  # the decimal mark that goes with the format, if one does
     remarks: list[str] = field(default_factory=list)  # what the user should hear; each stage may add to it
 
     def __len__(self) -> int:

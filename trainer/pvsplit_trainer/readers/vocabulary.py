@@ -20,8 +20,8 @@ def _any_of(words: str) -> re.Pattern[str]:
 
 _TIME = _any_of(
     """time* *time ts date* datum* *zeit zeit* heure* horodat* tijd* tid tidspunkt hora ora fecha data czas uhr hour
-    stunde uur epoch unix* utc last_changed last_updated period* interval* start* from von van begin* end ende to bis
-    tot dia jour day tag dag"""
+    hhmm stunde uur epoch unix* utc last_changed last_updated period* interval* start* from von van begin* end ende to
+    bis tot dia jour day tag dag"""
 )
 START = _any_of("start* from von van begin* debut inicio inizio")
 END = _any_of("end ending ende endtime to until bis tot fin fine eind* stop")
@@ -128,9 +128,9 @@ def is_plain(name: str, role: str) -> bool:
 
 
 def unit_in(name: str) -> Unit | None:
-    """The unit that a name gives in brackets, or in its last words, or as a word of its own."""
-    for bracketed in re.findall(r"[(\[{]([^()\[\]{}]*)", unicodedata.normalize("NFKC", name[:200])):
-        if unit := find_unit(bracketed):
+    """The unit that a name gives in brackets, after a degree sign, in its last words, or as a word of its own."""
+    for marked in re.findall(r"(?:[(\[{]|(?=°))([^()\[\]{}]+)", unicodedata.normalize("NFKC", name[:200])):
+        if unit := find_unit(marked):
             return unit
     if re.search(r"(?<![A-Za-z])mWh?\b|[(\[]\s*x?[\d.,]+\s*[kM]?W", name):  # milliwatts, or a multiple of a unit
         return None

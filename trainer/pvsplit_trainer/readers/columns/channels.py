@@ -13,6 +13,7 @@ from pvsplit_trainer.readers.columns.roles import DIRECTIONS, is_tariff, unit_of
 from pvsplit_trainer.readers.options import ReadOptions
 from pvsplit_trainer.readers.overlaps import last_in_order
 from pvsplit_trainer.readers.phrases import counted, quoted
+from pvsplit_trainer.readers.spacing import exact_step
 from pvsplit_trainer.readers.table import Times, Values
 from pvsplit_trainer.readers.times.stamps import NO_TIME
 from pvsplit_trainer.readers.times.timeline import Timeline
@@ -83,9 +84,13 @@ def _only(channel: Channel, keep: NDArray[np.bool_]) -> Channel:
 def _thinned(channel: Channel) -> Channel:
     """A column that is filled only every so many rows has a step of its own, as when two devices share a file."""
     filled = np.isfinite(channel.values)
-    alone = 2 * np.count_nonzero(filled[1:] & filled[:-1]) < np.count_nonzero(filled) - 1
-    scattered = alone or (filled.mean() < 0.9 and len(np.unique(channel.time[:200] % 1_000_000)) > 100)
-    return _only(channel, filled) if scattered and not is_plain(channel.column.name, channel.role) else channel
+    if not 10 <= filled.sum() <= 0.9 * len(filled):
+        return channel
+    if exact_step(np.abs(np.diff(channel.time))):  # on a regular grid, empty cells are gaps unless they are the rule
+        alone = 2 * np.count_nonzero(filled[1:] & filled[:-1]) < filled.sum()
+        if not alone or is_plain(channel.column.name, channel.role):
+            return channel
+    return _only(channel, filled)
 
 
 def _with_energies_decided(timeline: Timeline, channels: list[Channel], held: bool) -> list[Channel]:

@@ -12,7 +12,7 @@ from pvsplit_trainer.readers.phrases import counted, quoted
 from pvsplit_trainer.readers.table import Cells, Mask, Table, Values, as_floats, as_text, distinct, is_number, matching
 from pvsplit_trainer.readers.units import Unit, find_unit
 
-_MISSING = r"(?i)^(\W*|#.*|[-+]?nan|n\W?[ad]\W?|null|none|nil|missing|unavailable|unknown|undefined|no data|k\.a\.)$"
+_MISSING = r"(?i)^([\pP\s−]*|#.*|[-+]?nan|n\W?[ad]\W?|null|none|nil|missing|unavailable|unknown|no data|k\.a\.)$"
 _FLOAT = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 _WITH_UNIT = r"^(?P<number>.*\d\)?)\s*(?P<unit>[°º]?\s*[A-Za-z][A-Za-z/^ ]*2?)$"
 _TWO_WAYS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -26,21 +26,8 @@ _RESPELLINGS = (
 )
 
 # What loggers write for "no reading". Many are also honest values, such as -999 W, so they must stand out as well.
-_SENTINELS: tuple[float, ...] = (
-    -99999,
-    -9999.9,
-    -9999,
-    -7999,
-    -6999,
-    -999.99,
-    -999.9,
-    -999,
-    -32768,
-    -32767,
-    -3276.8,
-    -(2**31),
-)
-_SENTINELS += (6999, 7999, 9999, 9999.9, 99999, 999999, -999999, 32767, 65535, 6553.5, 2**31 - 1, 2**32 - 1)
+_NINES = (-999999, -99999, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999, 6999, 7999, 9999, 9999.9, 99999, 999999)
+_FULL_REGISTERS = (-(2**31), -32768, -32767, -3276.8, 6553.5, 32767, 65535, 2**31 - 1, 2**32 - 1)
 _WEATHER_SENTINELS = {"ghi": (-99, -99.9), "temp": (-99, -99.9, -127, 99.9, 999, 999.9, 3276.7)}
 
 
@@ -76,6 +63,8 @@ def parse_numbers(
         for pattern, replacement in _RESPELLINGS:
             text = pc.replace_substring_regex(text, pattern, replacement)
     mark = decimal or _decimal_mark(text, table, beside, cite)
+    if mark == "comma":
+        table.remarks.append("numbers read with a decimal comma")
     text = _with_decimal_point(text, mark)
     readable = matching(text, _FLOAT)
     values = as_floats(pc.if_else(readable, text, None)) * factor
@@ -127,11 +116,14 @@ def _decimal_mark(text: Cells, table: Table, beside: Sequence[Column], cite: Cal
     if mark := _proven_mark(text):
         return mark
     doubtful = matching(text, _TWO_WAYS)
-    if not doubtful.any() or (table.decimal_point and not matching(text, ",").any()):
+    has_comma = matching(text, ",").any()
+    if not doubtful.any() or (table.usual_decimal == "point" and not has_comma):
         return "point"
-    marks = {
-        _proven_mark(as_text(other.cells)) for other in beside if table.decimal_point or not is_number(other.cells)
-    }
+    if table.usual_decimal == "comma" and not matching(text, r"\.|^[-+]?[1-9]\d*$").any():
+        return "comma"  # every number has three decimals
+    # A workbook's true numbers say nothing of how its text is written.
+    written = [other.cells for other in beside if table.usual_decimal or not is_number(other.cells)]
+    marks = {_proven_mark(as_text(cells)) for cells in written}
     if len(proven := [mark for mark in marks if mark]) == 1:
         return proven[0]
     raise InputError(f"{cite(doubtful)} may have a decimal or a thousands mark; add --decimal point or --decimal comma")
@@ -147,7 +139,7 @@ def _with_decimal_point(text: Cells, mark: str) -> Cells:
 
 def without_sentinels(values: Values, role: str) -> tuple[Values, int]:
     """The values with NaN for infinities and for codes that mean "no reading", and how many those were."""
-    codes = _SENTINELS + _WEATHER_SENTINELS.get(role, ())
+    codes = _NINES + _FULL_REGISTERS + _WEATHER_SENTINELS.get(role, ())
     large = np.flatnonzero(np.abs(values) >= min(map(abs, codes)))
     absurd = large[np.abs(values[large]) >= 1e15]
     suspect = large[np.isin(values[large], codes)]

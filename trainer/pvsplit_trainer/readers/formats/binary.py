@@ -14,7 +14,13 @@ from python_calamine import CalamineWorkbook
 
 from pvsplit_shared.errors import InputError
 from pvsplit_trainer.readers.formats.header import HEAD_ROWS, find_header
-from pvsplit_trainer.readers.limits import MAX_ROWS, MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, refuse_beyond
+from pvsplit_trainer.readers.limits import (
+    MAX_PARQUET_CELLS,
+    MAX_ROWS,
+    MAX_SHEET_CELLS,
+    MAX_WORKBOOK_BYTES,
+    refuse_beyond,
+)
 from pvsplit_trainer.readers.phrases import listed, printable, quoted
 from pvsplit_trainer.readers.table import Cells, NoRows, NotATable, Part, Table
 
@@ -25,6 +31,7 @@ def parquet_table(content: bytes, name: str) -> Table:
     with _damage_refused(name, "Parquet file"):
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
         refuse_beyond(MAX_ROWS, file.metadata.num_rows, "rows", name)
+        refuse_beyond(MAX_PARQUET_CELLS, file.metadata.num_rows * file.metadata.num_columns, "cells", name)
         cells = file.read()
         cells.validate(full=True)
         return arrow_table(cells, name)
@@ -42,7 +49,7 @@ def arrow_table(cells: Any, name: str) -> Table:
             column = column.cast(column.type.value_type)
         if not (pa.types.is_nested(column.type) or "binary" in str(column.type)):
             kept[title.replace("__index_level_0__", "")] = column
-    return Table(tuple(kept), ("",) * len(kept), tuple(kept.values()), (Part(name, cells.num_rows),), True)
+    return Table(tuple(kept), ("",) * len(kept), tuple(kept.values()), (Part(name, cells.num_rows),), "point")
 
 
 def workbook_tables(content: bytes, name: str, sheet: str | None) -> list[Table]:

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -20,7 +19,9 @@ from pvsplit_trainer.readers.table import Cells, NotATable, Part, Table
 from pvsplit_trainer.readers.times.dates import date_column
 
 _SEPARATORS = "\t;|, "
+_USUAL_DECIMAL = {",": "point", ";": "comma"}
 _SAMPLE_ROWS = 20
+_WORTH_THREADS_BYTES = 16 << 20
 _FLOAT = re.compile(r"(-?\d+(\.\d+)?(e[-+]?\d+)?)?")
 _INSTANT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[-+]\d\d:\d\d)")
 
@@ -30,8 +31,6 @@ def delimited_table(content: bytes, name: str, encoding: str | None) -> Table:
     content = utf8_lines(content, name, encoding, remarks)
     line_count = content.count(b"\n") + (not content.endswith(b"\n"))
     refuse_beyond(MAX_ROWS, line_count, "rows", name)
-    if content[:200].lstrip().startswith((b"<", b"{", b"[{", b"[\n", b"%PDF")):
-        raise NotATable(f"{name}: this is JSON, XML, a web page or PDF, not a table; export it as CSV")
 
     separator, lines, rows, ends = _first_rows(content, name)
     if separator == " ":
@@ -42,13 +41,12 @@ def delimited_table(content: bytes, name: str, encoding: str | None) -> Table:
     body = pa.py_buffer(content)[sum(map(len, lines[:skipped])) :]
     sample = [row for row in rows[header.first_data_row :][:_SAMPLE_ROWS] if any(row)]
 
+    ragged: dict[int, str] = {}
     try:
-        cells, ragged = _parse(body, separator, _likely_types(sample, separator))
+        cells = _parse(body, separator, _likely_types(sample, separator), None)
     except pa.ArrowInvalid:
-        cells, ragged = None, {}
-    if cells is None or ragged:
         try:
-            cells, ragged = _parse(body, separator, [pa.string()] * _usual_width(sample))
+            cells = _parse(body, separator, [pa.string()] * _usual_width(sample), ragged)
         except pa.ArrowInvalid as error:
             raise InputError(f"{name}: not readable as CSV: {printable(error)[:200]}") from error
 
@@ -58,9 +56,9 @@ def delimited_table(content: bytes, name: str, encoding: str | None) -> Table:
     if swallowed > 0:
         remarks.append(f"{name}: quoted cells run over {counted(swallowed, 'more line')}")
     columns = _with_ragged_rows(cells, ragged, separator, header, part, remarks)
-    table = Table(header.names, header.units, columns, (part,), separator == ",", remarks=remarks)
+    table = Table(header.names, header.units, columns, (part,), _USUAL_DECIMAL.get(separator), remarks)
     _refuse_unnamed_cells(table, sample)
-    return table if rows[0][:1] != ["TOA5"] else replace(table, stamp="end")  # Campbell loggers
+    return table
 
 
 def _first_rows(content: bytes, name: str) -> tuple[str, list[bytes], list[list[str]], list[int]]:
@@ -77,6 +75,8 @@ def _first_rows(content: bytes, name: str) -> tuple[str, list[bytes], list[list[
         if dated >= _SAMPLE_ROWS:
             break
     if not dated:
+        if content[:200].lstrip().startswith((b"<", b"{", b"[{", b"[\n", b"%PDF")):
+            raise NotATable(f"{name}: JSON, XML, a web page or PDF, not a table; export it as CSV")
         separator = " " if _dated_rows(text, " ") > len(text) / 2 else max(",;\t", key="".join(text).count)
     rows: list[list[str]] = []
     ends: list[int] = []
@@ -120,24 +120,27 @@ def _likely_types(sample: Rows, separator: str) -> list[Any]:
     return types
 
 
-def _parse(body: Any, separator: str, types: list[Any]) -> tuple[Any, dict[int, str]]:
-    """The rows that have a cell for each type, and the text of the others by their position."""
-    ragged = {}
+def _parse(body: Any, separator: str, types: list[Any], ragged: dict[int, str] | None) -> Any:
+    """The rows that have a cell for each type. Any other is an error, or goes to `ragged` under its position."""
 
     def set_aside(row: Any) -> str:
+        assert ragged is not None
         ragged[row.number - 1] = row.text
         return "skip"
 
     names = [str(at) for at in range(len(types))]
-    cells = pyarrow.csv.read_csv(
+    threads = ragged is None and len(body) > _WORTH_THREADS_BYTES  # threads lose the rows' numbers
+    return pyarrow.csv.read_csv(
         pa.BufferReader(body),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False),  # threads would lose the rows' numbers
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=threads),
         pyarrow.csv.ParseOptions(
-            delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+            delimiter=separator,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=None if ragged is None else set_aside,
         ),
         pyarrow.csv.ConvertOptions(column_types=dict(zip(names, types, strict=True))),
     )
-    return cells, ragged
 
 
 def _with_ragged_rows(

@@ -31,13 +31,16 @@ def combine(series: Sequence[Series], notes: list[str]) -> Measurements:
             rows = counted(len(each.intervals.start), "row")
             notes.append(f"{each.source}: left out {rows} of {each.role} at {duration(each.intervals.step)}")
     essential = [each for each in essential if each.intervals.step <= step]
-    # The meter's own stamps are kept where they can be: its series come first, and so win a tie.
+    # The meter's own stamps are kept where they can be.
     leader = max(essential, key=lambda each: (each.intervals.step, each.role in ("power", *DIRECTIONS["power"])))
     phase = leader.intervals.phase
+    as_written = all(_same_rows(each.intervals, leader.intervals) for each in essential)
 
     def track(each: Series) -> Track:
         intervals = each.intervals
-        if intervals.end is None and intervals.step == step and _shares_grid(intervals, leader.intervals):
+        if (as_written and _same_rows(intervals, leader.intervals)) or (
+            intervals.end is None and intervals.step == step and not ((intervals.start - phase) % step).any()
+        ):
             return intervals.start, intervals.values
         return _averaged(intervals, step, phase, each.source)
 
@@ -64,7 +67,7 @@ def combine(series: Sequence[Series], notes: list[str]) -> Measurements:
     _refuse_disjoint(time, columns["p_kw"], columns["ghi_wm2"], sources)
     if len({each.source for each in essential}) > 1 or any(each.intervals.step != step for each in essential):
         notes.append(f"Together: {counted(len(time), 'row')} at {duration(step)}")
-    index = pd.DatetimeIndex(time.view("datetime64[us]"), name="time").tz_localize("UTC")
+    index = pd.DatetimeIndex(time, dtype="datetime64[us, UTC]", name="time")
     frame = pd.DataFrame({name: values for name, values in columns.items() if values is not None}, index)
     return Measurements(frame, step / SECOND)
 
@@ -78,10 +81,8 @@ def _step_for(series: list[Intervals]) -> int:
     return series[int(np.argmax(covered >= _ENOUGH * covered[-1]))].step
 
 
-def _shares_grid(one: Intervals, leader: Intervals) -> bool:
-    if leader.end is None and np.array_equal(one.start, leader.start):
-        return True
-    return not ((one.start - leader.phase) % one.step).any()
+def _same_rows(one: Intervals, other: Intervals) -> bool:
+    return one.end is other.end is None and one.step == other.step and np.array_equal(one.start, other.start)
 
 
 def _averaged(intervals: Intervals, step: int, phase: int, source: str) -> Track:

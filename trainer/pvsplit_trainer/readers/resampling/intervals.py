@@ -6,7 +6,7 @@ import numpy as np
 
 from pvsplit_trainer.readers.columns.energy import increments
 from pvsplit_trainer.readers.limits import DAY, HOUR
-from pvsplit_trainer.readers.resampling.spacing import keeps_step, on_grid
+from pvsplit_trainer.readers.spacing import keeps_step, on_grid
 from pvsplit_trainer.readers.table import Mask, Times, Values
 
 

@@ -18,7 +18,7 @@ from pvsplit_trainer.readers.resampling.intervals import (
     from_states,
     rates_of_held_counter,
 )
-from pvsplit_trainer.readers.resampling.spacing import exact_step, stretches, usual_step
+from pvsplit_trainer.readers.spacing import exact_step, stretches, usual_step
 from pvsplit_trainer.readers.table import Table, Times, Values
 from pvsplit_trainer.readers.times.timeline import Timeline
 

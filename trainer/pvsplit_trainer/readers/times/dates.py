@@ -26,12 +26,13 @@ _MONTH_NAMES = (
     "nov",
     "dec|dez|dic",
 )
+SPREADSHEET_DAYS_TO_1970 = 25569
 _EPOCH = date(1970, 1, 1).toordinal()
 _DATE = re.compile(
     r"""(\d\d?:\d\d[\d:]*\W+([ap]m\W+)?)? ([^\W\d]+\W+)?
     ( \d{4}[-/.年]\ ?\d\d?[-/.月]\ ?\d\d? | \d\d?[-/.]\ ?\d\d?[-/.]\ ?\d{2,4}
     | \d\d?\w{0,2}\W+[^\W\d]{3,}\W+\d{2,4} | [^\W\d]{3,}\W+\d\d?\w{0,2}\W+\d{2,4} | \d{4}\W[^\W\d]{3,}\W\d\d?
-    | \d{8}[T\ _]\d\d ) [^;|\t]*
+    | \d{8}[T\ _:]\d\d ) [^;|\t]*
     | (19|20)\d{6} | \d{9,19}([.,]\d+)? | [345]\d{4}([.,]\d+)? | \d\.\d+e\+?(09|1\d)""",
     re.VERBOSE | re.IGNORECASE,
 )
@@ -89,6 +90,8 @@ def _pieces(text: str) -> tuple[list[str], int | None]:
 
 
 def _days(numbers: list[str], named_month: int | None, order: str) -> float:
+    if [len(number) for number in numbers] == [5]:
+        return int(numbers[0]) - SPREADSHEET_DAYS_TO_1970
     if len(numbers) != (2 if named_month else 3):
         return np.nan
     if len(numbers[0]) == 4:

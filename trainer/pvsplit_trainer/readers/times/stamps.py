@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,20 +11,19 @@ import pyarrow.compute as pc
 
 from pvsplit_trainer.readers.limits import DAY, SECOND
 from pvsplit_trainer.readers.table import Cells, Mask, Times, Values, as_floats, as_text, distinct, is_number, matching
-from pvsplit_trainer.readers.times.dates import parse_dates
+from pvsplit_trainer.readers.times.dates import SPREADSHEET_DAYS_TO_1970, parse_dates
 from pvsplit_trainer.readers.times.zones import offset_s
 
 NO_TIME = np.iinfo(np.int64).min
 _STAMP = (
-    r"(?i)^(?P<date>.{6,}?)(?:(?:T|[\s,_@]+(?:at |um |- )?)(?P<hour>\d\d?)"
+    r"(?i)^(?P<date>[345]\d{4}|.{6,}?)(?:(?:T|[\s,_@]+(?:at |um |- )?)(?P<hour>\d\d?)"
     r"(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?\s*(?P<zone>[-+−]\d[\d:]*|[a-z]{1,5}(?: ?[-+]\d[\d:]*)?)?"
     r"(?P<year> \d{4})?(?:\s*[(\[].*|\s+[a-z]{3,5})?)?$"
 )
 _CLOCK_FIRST = r"(?i)^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)[\s,]+(.{6,})$"
 _RANGE = r"(?i)^(.*\d:\d\d(?::\d\d)?(?: ?[ap]m)?)\s*(?:-|–|to|bis)\s*((?:\S{6,} )?\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)$"
-_COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01]))((?:[01]\d|2[0-4])(?::?[0-5]\d){0,2})$"
-_SPREADSHEET_EPOCH_DAYS = 25569
+_COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])):?((?:[01]\d|2[0-4])(?::?[0-5]\d){0,2})$"
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Stamps:
     zoned: Mask
     date_order: str | None = None
     are_ranges: bool = False  # each was written as "from - to", and is now its start
+    has_hour_24: bool = False
 
 
 def parse_stamps(cells: Cells, date_order: str | None, cite: Callable[[int], str]) -> Stamps:
@@ -41,7 +41,7 @@ def parse_stamps(cells: Cells, date_order: str | None, cite: Callable[[int], str
     if is_number(cells):
         return _from_numbers(as_floats(cells), cite)
     text = as_text(cells)
-    sample = [cell for cell in text[:200].to_pylist() if re.search(r"\d", cell)]
+    sample = [cell[:100] for cell in text[:200].to_pylist() if re.search(r"\d", cell)]
     if _mostly(r"\d+([.,]\d+)?([eE]\+?\d+)?$", sample):
         text = pc.replace_substring(text, ",", ".")
         return _from_numbers(as_floats(pc.if_else(matching(text, r"^\d+(\.\d+)?([eE]\+?\d+)?$"), text, None)), cite)
@@ -54,12 +54,12 @@ def parse_stamps(cells: Cells, date_order: str | None, cite: Callable[[int], str
         with suppress(pa.ArrowInvalid):
             text[:1].cast(pa.timestamp("us", zone))  # a cast of the whole column is slow to fail
             stamps = _from_timestamps(text.cast(pa.timestamp("us", zone)))
-            return Stamps(stamps.time, stamps.zoned, None, are_ranges)
+            return replace(stamps, are_ranges=are_ranges)
+    text = pc.replace_substring_regex(text, r"^[^:]*[A-Za-z]{3}[^:]* \d{4}$", r"\0 0:00")  # that 2025 is not 20:25
     for pattern, replacement in ((_CLOCK_FIRST, r"\2 \1"), (_COMPACT, r"\1 \2")):
         if _mostly(pattern, sample):
             text = pc.replace_substring_regex(text, pattern, replacement)
-    stamps = _from_text(text, date_order, cite)
-    return Stamps(stamps.time, stamps.zoned, stamps.date_order, are_ranges)
+    return replace(_from_text(text, date_order, cite), are_ranges=are_ranges)
 
 
 def _mostly(pattern: str, sample: list[str]) -> bool:
@@ -81,7 +81,7 @@ def _from_numbers(numbers: Values, cite: Callable[[int], str]) -> Stamps:
         digits = as_text(pa.array(numbers, from_pandas=True).cast(pa.int64(), safe=False))
         return _from_text(pc.replace_substring_regex(digits, _COMPACT, r"\1 \2"), None, cite)
     if typical < 1e5:
-        return _stamps(np.round((numbers - _SPREADSHEET_EPOCH_DAYS) * 86400) * SECOND, np.zeros(len(numbers), bool))
+        return _stamps(np.round((numbers - SPREADSHEET_DAYS_TO_1970) * 86400) * SECOND, np.zeros(len(numbers), bool))
     per_second = next((size for size in (1, 1e3, 1e6) if typical < 1e10 * size), 1e9)
     return _stamps(np.round(numbers / per_second * 1e3) * 1e3, np.ones(len(numbers), bool))
 
@@ -108,9 +108,9 @@ def _from_text(text: Cells, date_order: str | None, cite: Callable[[int], str]) 
     zones, which_zone = distinct(field("zone"))
     offsets_s = np.array([offset_s(zone) for zone in zones], float)[which_zone]
     time = days[which_date] * DAY + np.round((clock_s - np.nan_to_num(offsets_s)) * SECOND)
-    return _stamps(time, np.isfinite(offsets_s), order)
+    return replace(_stamps(time, np.isfinite(offsets_s)), date_order=order, has_hour_24=bool((hour == 24).any()))
 
 
-def _stamps(time: Values, zoned: Mask, date_order: str | None = None) -> Stamps:
+def _stamps(time: Values, zoned: Mask) -> Stamps:
     readable = np.abs(time) < 9e18
-    return Stamps(np.where(readable, np.where(readable, time, 0).astype(np.int64), NO_TIME), zoned, date_order)
+    return Stamps(np.where(readable, np.where(readable, time, 0).astype(np.int64), NO_TIME), zoned)

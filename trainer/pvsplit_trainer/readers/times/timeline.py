@@ -91,7 +91,9 @@ def read_timeline(table: Table, columns: TimeColumns, options: ReadOptions) -> T
             )
     if stamps.are_ranges or columns.has_both_ends:
         return Timeline(table, stamps, "start", zone)
-    return Timeline(table, stamps, options.stamp or columns.stamp or table.stamp or "start", zone)
+    if stamps.has_hour_24 and not (options.stamp or columns.stamp):
+        table.remarks.append("24:00 appears, which usually ends an interval; if the times mark ends, add --stamp end")
+    return Timeline(table, stamps, options.stamp or columns.stamp or "start", zone)
 
 
 def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
@@ -119,7 +121,7 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
         days = pc.replace_substring_regex(as_text(cells), _MIDNIGHT, "")
         cells = _joined(days, _clock_text(table.columns[chosen[1]]))
     ends = [at for at in all_times if END.search(words[at]) and not START.search(words[at])]
-    if chosen[-1] in ends:
+    if chosen[-1] in ends or table.units[chosen[0]] == "TS":  # Campbell loggers stamp a record as they close it
         return TimeColumns(tuple(chosen), cells, "end")
     return TimeColumns(tuple(chosen), cells, None, bool(ends) and bool(START.search(words[chosen[-1]])))
 

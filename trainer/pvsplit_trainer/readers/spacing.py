@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvsplit_trainer.readers.limits import HOUR, SECOND, SHORTEST_STEP
+from pvsplit_trainer.readers.limits import HOUR, SECOND
 from pvsplit_trainer.readers.table import Mask, Times
 
 _ROUND_STEPS = SECOND * np.array([1, 2, 3, 5, 6, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600])
@@ -13,11 +13,11 @@ def exact_step(gaps: Times) -> int | None:
     """The gap between rows that are on a regular grid, however many of them are absent."""
     sample = gaps[:: len(gaps) // 5000 + 1]
     sizes, counts = np.unique(sample[sample > 0], return_counts=True)
-    if not len(sizes):
-        return None
-    usual, share = int(sizes[np.argmax(counts)]), counts.max() / counts.sum()
-    whole = usual >= SHORTEST_STEP and usual % SECOND == 0
-    return usual if whole and (share > 0.8 or (share >= 0.25 and np.mean(sample % usual == 0) >= 0.9)) else None
+    common = (counts >= 0.2 * counts.sum()) & (sizes % SECOND == 0)
+    for size, count in zip(sizes[common].tolist(), counts[common], strict=True):
+        if count > 0.8 * counts.sum() or np.mean(sample % size == 0) >= 0.9:
+            return int(size)
+    return None
 
 
 def usual_step(gaps: Times) -> int:
