@@ -6,6 +6,8 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -22,6 +24,10 @@ class Fault:
     message: str
     bad: NDArray[np.bool_] | None = None
     strays: str = ""  # what the bad rows hold, for a fault that is harmless in a few rows
+
+
+def compass_point(azimuth_deg: float) -> str:
+    return _COMPASS[round(azimuth_deg / 45) % 8]
 
 
 def date_of(day: int) -> date:

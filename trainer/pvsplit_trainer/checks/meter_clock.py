@@ -73,7 +73,7 @@ def _clear_lag(products: Array, squares: Array, step_s: float) -> int:
 
 def _cure(survey: Survey, lag_s: float) -> str:
     options = ["--tz"] * (abs(lag_s) >= 1800) + ["--stamp"] * (abs(lag_s) <= 3600)
-    whose = "One"
+    whose = "The times of one of them"
     if abs(lag_s) >= 1800 and (late_s := sun_offset_s(survey)) is not None:
-        whose = "The meter's" if abs(late_s) < abs(late_s + lag_s) else "The pyranometer's"
-    return f"{whose} file probably needs another {' or '.join(options)}"
+        whose = "The meter's times" if abs(late_s) < abs(late_s + lag_s) else "The pyranometer's times"
+    return f"{whose} probably need another {' or '.join(options)}"

@@ -8,8 +8,8 @@ from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Site
 from pvsplit_trainer.checks import meter, readings, units
 from pvsplit_trainer.checks.amount import refuse_too_little
-from pvsplit_trainer.checks.history import History, trace_capacity
 from pvsplit_trainer.checks.findings import Fault, Finding
+from pvsplit_trainer.checks.history import History, trace_capacity
 from pvsplit_trainer.checks.meter_clock import check_meter_clock
 from pvsplit_trainer.checks.sun_clock import check_sun
 from pvsplit_trainer.checks.survey import Mask, Survey

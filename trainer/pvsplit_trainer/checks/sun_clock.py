@@ -41,7 +41,7 @@ def check_sun(survey: Survey) -> Fault | None:
     day, late_s = days.day[crisp], days.late_s[crisp]
     if len(day) < 2:
         in_the_dark = survey.ghi_wm2[survey.clear_wm2 == 0].clip(0).sum() / survey.ghi_wm2.clip(0).sum()
-        if in_the_dark > 0.1 or abs(days.rough_late_s) > 3 * 3600:
+        if abs(days.rough_late_s) > (_RUINOUS_S if in_the_dark > 0.05 else 3 * 3600):
             raise InputError(_offset_message(survey, days.rough_late_s))
         return None
 
@@ -93,7 +93,8 @@ def _compare_days(survey: Survey) -> _Days:
 
 def _edges(survey: Survey, light_wm2: Array, day: NDArray[np.int64]) -> pd.DataFrame:
     """The times at which each day's light first rises above the threshold, and last falls below it."""
-    time_s, lit = survey.middle_s, np.flatnonzero(light_wm2 > _EDGE_WM2)
+    time_s, above = survey.middle_s, light_wm2 > _EDGE_WM2
+    lit = np.flatnonzero(above & (np.roll(above, 1) | np.roll(above, -1)))  # a lone reading is no dawn
     first, last = lit[np.diff(day[lit], prepend=-np.inf) > 0], lit[np.diff(day[lit], append=np.inf) > 0]
     edges = {}
     for name, inner, outer in (("dawn", first, first - 1), ("dusk", last, last + 1)):
@@ -114,7 +115,7 @@ def _refuse_wrong_lengths(survey: Survey, days: _Days) -> None:
     """Days that are too long are impossible. Short ones may be a valley's, unless another place explains them."""
     if not (misfit_deg := _length_misfit_deg(days)) > _DOUBTFUL_DEG:
         return
-    too_long = np.sum(days.lost_deg < -3) > max(1, len(days.day) / 4)
+    too_long = np.sum(days.lost_deg < -3) > max(2, len(days.day) / 3)
     far_too_short = len(days.day) >= 5 and np.quantile(days.lost_deg, 0.2) > 14
     better = _better_place(survey, min(_DOUBTFUL_DEG, misfit_deg / 2))
     if better or too_long or far_too_short:

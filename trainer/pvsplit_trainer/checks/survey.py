@@ -58,7 +58,7 @@ class Survey:
     def ghi_wm2(self) -> Array:
         """Irradiance above the sensor's reading in the dark."""
         ghi_wm2 = self.data.column("ghi_wm2")
-        dark = np.abs(ghi_wm2) < DAYLIGHT_WM2
+        dark = ghi_wm2 < min(np.quantile(ghi_wm2, 0.05), 2 * DAYLIGHT_WM2) + 10
         return ghi_wm2 - (np.median(ghi_wm2[dark]) if dark.mean() > 0.15 else 0.0)
 
     @cached_property

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pvsplit_shared.physics.planes import normals
-from pvsplit_trainer.checks.findings import Fault, between
+from pvsplit_trainer.checks.findings import Fault, between, compass_point
 from pvsplit_trainer.checks.survey import Array, Survey
 
 _PERIOD_DAYS = 30
 _LOWEST_SUN = np.sin(np.radians(12))
 _PLANES_DEG = np.array([(0, 0), *((tilt, azimuth) for tilt in range(5, 65, 5) for azimuth in range(0, 360, 15))])
-_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 class _Fit(NamedTuple):
@@ -31,10 +30,6 @@ class _Fit(NamedTuple):
     @property
     def level(self) -> bool:
         return self.level_misfit < 0.04
-
-
-def compass_point(azimuth_deg: float) -> str:
-    return _COMPASS[round(azimuth_deg / 45) % 8]
 
 
 def check_tilt(survey: Survey) -> Fault | None:

@@ -1,9 +1,40 @@
 """Puts the report together."""
 
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
 from pvsplit_shared.model import Model
 from pvsplit_trainer.checks.screen import Screening
 from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.report import charts, plot
+from pvsplit_trainer.report.sky import sky_of
+from pvsplit_trainer.report.study import Study, study
+from pvsplit_trainer.report.verdict import facing, figure
 
 
 def render(model: Model, data: Measurements, screening: Screening) -> str:
-    return f"<!doctype html><title>pvsplit</title><p>{model.capacity.kwp:.1f} kWp"
+    """The page, given all the data as it was read."""
+    return page_of(study(model, data, screening))
+
+
+def page_of(study: Study) -> str:
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(figure=figure, facing=facing, percent=_percent)
+    templates.globals.update(PLOT_SIZE=plot.SIZE, WHOLE_MONTH=charts.WHOLE_MONTH)
+    return templates.get_template("page.html").render(
+        study=study,
+        sky=sky_of(study.model),
+        days=charts.typical_days(study),
+        months_plot=charts.months_plot(study),
+        capacity_plot=charts.capacity_plot(study),
+        coverage_plot=charts.coverage_plot(study),
+    )
+
+
+def _percent(share: float | None) -> str:
+    return "–" if share is None else f"{share:.0%}"

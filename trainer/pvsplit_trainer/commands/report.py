@@ -1,0 +1,37 @@
+"""`pvsplit report`"""
+
+import argparse
+from pathlib import Path
+
+from pvsplit_shared.files import write_whole
+from pvsplit_shared.model_file import load_model
+from pvsplit_trainer.commands import common
+
+SUMMARY = "show what a model makes of a site's data, as one HTML file"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL.json")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE.html", help="the report to write")
+    common.add_json_argument(parser)
+    common.add_data_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    common.check_outputs([args.output], [args.model, *args.data])
+    model = load_model(args.model)
+    from pvsplit_trainer.checks.screen import screen
+    from pvsplit_trainer.report.page import page_of
+    from pvsplit_trainer.report.study import study
+    from pvsplit_trainer.report.summary import summary_of
+
+    data = common.read_data(args)
+    screening = screen(data, model.site)
+    common.tell(f"warning: {finding.message}" for finding in screening.findings)
+    found = study(model, data, screening)
+    write_whole(args.output, page_of(found))
+    if args.json:
+        common.print_json(summary_of(found))
+    else:
+        print(f"{found.verdict.headline}. Trust: {found.verdict.trust}.", *found.verdict.doubts)
+        print(f"Wrote {args.output}")

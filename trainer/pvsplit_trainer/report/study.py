@@ -1,0 +1,63 @@
+"""Everything that the report says, before it is drawn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pvsplit_shared.model import Model
+from pvsplit_trainer.checks.screen import Screening
+from pvsplit_trainer.checks.survey import DAYLIGHT_WM2
+from pvsplit_trainer.estimation import estimate
+from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.report.energy import Energy, energy_of, monthly_energy
+from pvsplit_trainer.report.verdict import Verdict, judge
+
+_FINEST_STEP_S = 60.0
+
+
+@dataclass(frozen=True)
+class Study:
+    """Tables are indexed by mean solar time, which needs no time zone."""
+
+    model: Model
+    screening: Screening
+    verdict: Verdict
+    warnings: tuple[str, ...]  # of this data, then of the training
+    table: pd.DataFrame  # the estimate and `ghi_wm2`, where the checks passed and PV and demand are known
+    step_s: float  # of `table`
+    band_kw: float | None  # half the band's mean width by day
+    coverage: pd.DataFrame  # for each day with a row, the shares of it that are `used` and `left_out`
+    total: Energy
+    months: dict[pd.Period, Energy]
+
+
+def study(model: Model, data: Measurements, screening: Screening) -> Study:
+    sound = screening.data.coarsened(_FINEST_STEP_S)
+    if len(sound.complete()) * sound.step_s < 0.9 * len(screening.data.complete()) * data.step_s:
+        sound = screening.data  # too patchy to average
+    table = estimate(model, sound).assign(ghi_wm2=sound.column("ghi_wm2")).set_axis(_solar_time(sound, model))
+    table = table.dropna(subset=["pv_kw", "load_kw"])
+    width_kw = (table["pv_high_kw"] - table["pv_low_kw"])[table["ghi_wm2"] > DAYLIGHT_WM2].dropna()
+    band_kw = float(width_kw.mean()) / 2 if len(width_kw) else None
+    drifting = sum(rows for status, rows in table["status"].value_counts().items() if "drift" in str(status))
+
+    # Training ran the same checks, so one of its warnings is news only if this data lacks it.
+    warnings = tuple(dict.fromkeys([*(finding.message for finding in screening.findings), *model.training.warnings]))
+    verdict = judge(model, screening, band_kw, drifting / max(len(table), 1), len(warnings))
+    read, used = (_share_of_each_day(rows.complete(), model) for rows in (data, screening.data))
+    coverage = pd.DataFrame({"used": used, "left_out": read.sub(used, fill_value=0)}).fillna(0)
+    span_s = (coverage.index[-1] - coverage.index[0]).total_seconds() + 86400
+    total, months = energy_of(table, sound.step_s, span_s), monthly_energy(table, sound.step_s)
+    return Study(model, screening, verdict, warnings, table, sound.step_s, band_kw, coverage, total, months)
+
+
+def _solar_time(data: Measurements, model: Model) -> pd.DatetimeIndex:
+    """The middle of each interval."""
+    solar_s = data.time_s + data.step_s / 2 + 240 * model.site.longitude_deg
+    return pd.DatetimeIndex(np.floor(solar_s).astype("datetime64[s]"))
+
+
+def _share_of_each_day(data: Measurements, model: Model) -> "pd.Series[float]":
+    days, rows = np.unique(data.solar_day(model.site.longitude_deg), return_counts=True)
+    return pd.Series(rows * data.step_s / 86400, pd.DatetimeIndex(days.astype("datetime64[D]")))

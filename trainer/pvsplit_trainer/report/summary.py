@@ -1,0 +1,29 @@
+"""The report's figures for scripts. docs/report.md lists the keys."""
+
+from dataclasses import asdict
+
+from pvsplit_trainer.report.energy import Energy
+from pvsplit_trainer.report.study import Study
+
+
+def summary_of(study: Study) -> dict[str, object]:
+    screening = study.screening
+    return {
+        "format": "pvsplit-report",
+        "version": 1,
+        "verdict": study.verdict.headline,
+        "pv_detected": study.verdict.has_pv,
+        "trust": study.verdict.trust,
+        "doubts": study.verdict.doubts,
+        "capacity": asdict(study.model.capacity),
+        "band_kw": study.band_kw,
+        "capacity_changes": [day.isoformat() for day in screening.history.changes],
+        "findings": [asdict(finding) for finding in screening.findings],
+        "notes": [asdict(note) for note in screening.notes],
+        "total": _energy(study.total),
+        "months": [{"month": str(month), **_energy(energy)} for month, energy in study.months.items()],
+    }
+
+
+def _energy(energy: Energy) -> dict[str, float | None]:
+    return {**asdict(energy), "self_consumption": energy.self_consumption}

@@ -1,0 +1,74 @@
+"""The plain words at the top of the report: how much PV, facing where, and how far to trust it."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from pvsplit_shared.model import Model, Orientation
+from pvsplit_trainer.checks.findings import compass_point
+from pvsplit_trainer.checks.screen import Screening
+
+Trust = Literal["high", "moderate", "low"]
+
+_FLAT_DEG = 7.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    has_pv: bool
+    headline: str
+    trust: Trust
+    doubts: tuple[str, ...]  # why trust is not high
+
+
+def figure(value: float) -> str:
+    """Two or three significant digits, without an exponent."""
+    return f"{value:,.{0 if abs(value) >= 99.95 else 1 if abs(value) >= 0.995 else 2}f}"
+
+
+def facing(roof: Orientation) -> str:
+    return "flat" if roof.tilt_deg < _FLAT_DEG else compass_point(roof.azimuth_deg)
+
+
+def judge(model: Model, screening: Screening, band_kw: float | None, drift_share: float, warnings: int) -> Verdict:
+    capacity, days = model.capacity, model.training.days
+    if not screening.pv_detected or capacity.kwp <= 0:
+        doubt = "Power does not answer the sunshine." if not screening.pv_detected else "The model holds no PV."
+        return Verdict(False, "No PV can be detected", "low", (doubt,))
+
+    interval = (capacity.high_kwp - capacity.low_kwp) / 2 / capacity.kwp
+    band = (band_kw or 0.0) / capacity.kwp
+    outdated = any(day > trained_until(model) for day in screening.history.changes)
+    # Each doubt, with whether it lowers trust to moderate and whether to low.
+    doubts = (
+        (outdated, outdated, "The plant changed after the model was trained; train it again."),
+        (drift_share > 0.1, drift_share > 0.3, f"Meter and model disagree on {drift_share:.0%} of the intervals."),
+        (interval > 0.15, interval > 0.3, f"The capacity is known only to ±{interval:.0%}."),
+        (band > 0.1, band > 0.2, f"The band is wide: ±{band:.0%} of the capacity."),
+        (days < 21, days < 7, f"The model learnt from only {days} days; more will sharpen it."),
+        (warnings > 0, False, f"The checks raised {'a warning' if warnings == 1 else f'{warnings} warnings'}."),
+    )
+    trust: Trust = "low" if any(d[1] for d in doubts) else "moderate" if any(d[0] for d in doubts) else "high"
+    headline = f"About {figure(capacity.kwp)} kWp of PV{_directions(capacity.orientations)}"
+    return Verdict(True, headline, trust, tuple(text for applies, _, text in doubts if applies))
+
+
+def trained_until(model: Model) -> date:
+    try:
+        return date.fromisoformat(model.training.last[:10])
+    except ValueError:
+        return date.max
+
+
+def _directions(roofs: tuple[Orientation, ...]) -> str:
+    shares: dict[str, float] = {}
+    for roof in roofs:
+        shares[facing(roof)] = shares.get(facing(roof), 0.0) + roof.share
+    ranked = sorted(shares, key=shares.__getitem__, reverse=True)
+    if not ranked:
+        return ""
+    main = ranked[: 1 if shares[ranked[0]] >= 0.6 else 2]
+    mostly = "mostly " * (sum(shares[name] for name in main) < 0.9)
+    if main == ["flat"]:
+        return f", lying {mostly}flat"
+    return f", facing {mostly}{' and '.join('up' if name == 'flat' else name for name in main)}"
