@@ -1,6 +1,7 @@
 """`pvsplit-edge`. Each command is a module with `add_arguments` and `run`; its docstring is its help."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -23,6 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # An ASCII locale has no ² or °.
     options = parser.parse_args(arguments)
     try:
         return int(options.run(options))

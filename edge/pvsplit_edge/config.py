@@ -34,7 +34,7 @@ class DeviceTable:
     unit: Annotated[int, Within(0, 255)] = 1
     invert: bool = False
     scale: Annotated[float, Within(1e-6, 1e6)] = 1.0
-    limits: tuple[float, float] | None = None
+    limits: tuple[Annotated[float, Within(-1e9, 1e9)], Annotated[float, Within(-1e9, 1e9)]] | None = None
     mounting: Literal["horizontal", "tilted"] = "horizontal"
     timeout_s: Annotated[float, Within(0.001, 30)] | None = None
     gap_s: Annotated[float, Within(0, 5)] | None = None

@@ -8,14 +8,13 @@ import hashlib
 import os
 import signal
 import socket
+import threading
 import time
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from threading import Event, Thread
 
 from pvsplit_edge import outputs, status_socket
 from pvsplit_edge.buses.pollers import pollers_for
@@ -38,7 +37,7 @@ _JOIN_S = 10.0
 class Daemon:
     def __init__(self, config: Config) -> None:
         self._config, self._notifier = config, Notifier()
-        self._stop, self._reload, self._published = Event(), Event(), Event()
+        self._stop, self._reload, self._published = (threading.Event() for _ in range(3))
         self._crashed = False
         self._outputs: dict[str, outputs.Output] = {}
         self._output_errors: dict[str, str] = {}
@@ -52,13 +51,14 @@ class Daemon:
     def run(self, signals: set[signal.Signals]) -> int:
         """`signals` must be blocked, since before any thread was started. Returns the exit status."""
         context = outputs.Context(self._config.folder, _gateway_id(self._config.state_dir), version("pvsplit"))
+        threading.excepthook = self._crash
         with ExitStack() as closing:
             for name, settings in self._config.outputs.items():
                 self._outputs[name] = outputs.start(name, settings, context)
                 closing.callback(self._outputs[name].close)
             self._serve_status()
-            cycle, disk = self._spawn("cycle", self._run_cycles), self._spawn("disk", self._tend_disk)
-            self._spawn("journal", self._keep_journal)
+            cycle, disk = _spawn("cycle", self._run_cycles), _spawn("disk", self._tend_disk)
+            _spawn("journal", self._keep_journal)
             while signal.sigwait(signals) == signal.SIGHUP:
                 self._notifier.reloading()
                 self._reload.set()
@@ -74,18 +74,11 @@ class Daemon:
         say("stopped")
         return int(self._crashed)
 
-    def _spawn(self, name: str, work: Callable[[], None]) -> Thread:
-        def guarded() -> None:
-            try:
-                work()
-            except Exception:  # A daemon that lacks a part must not limp on: systemd will start a whole one.
-                self._crashed = True
-                os.kill(os.getpid(), signal.SIGTERM)
-                traceback.print_exc()
-
-        thread = Thread(target=guarded, name=name, daemon=True)
-        thread.start()
-        return thread
+    def _crash(self, failure: threading.ExceptHookArgs) -> None:
+        """A daemon that has lost a thread must not limp on: systemd will start a whole one."""
+        self._crashed = True
+        threading.__excepthook__(failure)
+        os.kill(os.getpid(), signal.SIGTERM)
 
     def _beats(self) -> Iterator[Beat]:
         config, feed = self._config, self._notifier.feed_watchdog
@@ -95,7 +88,7 @@ class Daemon:
         # Polls start ahead of each cycle, so that readings are young and the two do not compete.
         start_s, lead_s = time.monotonic(), min(config.cycle_s / 2, _FIRST_POLL_S)
         for poller in pollers:
-            self._spawn("poller", partial(poller.run, Deadlines(start_s + config.cycle_s, config.cycle_s), self._stop))
+            _spawn("poller", partial(poller.run, Deadlines(start_s + config.cycle_s, config.cycle_s), self._stop))
         deadlines = Deadlines(start_s + lead_s, config.cycle_s, feed)
         return live_beats(pollers, deadlines, config.cycle_s, config.trust_clock, self._stop)
 
@@ -162,7 +155,13 @@ class Daemon:
         except OSError as error:
             say(f"`pvsplit-edge status` will not work: {error}")
         else:
-            self._spawn("status", partial(status_socket.serve, listener, lambda: self.latest))
+            _spawn("status", partial(status_socket.serve, listener, lambda: self.latest))
+
+
+def _spawn(name: str, work: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=work, name=name, daemon=True)
+    thread.start()
+    return thread
 
 
 def _claim(state_dir: Path) -> None:

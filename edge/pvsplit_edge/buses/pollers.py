@@ -47,12 +47,14 @@ class ModbusPoller:
     def _poll_round(self) -> None:
         """Every live device, then at most one of those that are failing."""
         failing = [device for device in self._devices if device.role in self._retry_s]
+        if len(failing) == len(self._devices):
+            return self.poll_all()  # There is nobody to starve.
         for device in self._devices:
-            if device not in failing:
+            if device.role not in self._retry_s:
                 self._poll(device)
         if failing:
             device = min(failing, key=lambda device: self._retry_s[device.role])
-            if len(failing) == len(self._devices) or self._retry_s[device.role] <= time.monotonic():
+            if self._retry_s[device.role] <= time.monotonic():
                 self._poll(device)
 
     def _poll(self, device: Device) -> None:

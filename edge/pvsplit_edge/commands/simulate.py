@@ -14,18 +14,20 @@ import time
 import tomllib
 from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from threading import Thread
 
 from pvsplit_edge.commands import show, within
 from pvsplit_edge.config import Config, load_config, parse_config
+from pvsplit_edge.readings import Role
 from pvsplit_edge.simulator.devices import serve_devices
 from pvsplit_edge.simulator.playback import Playback
 from pvsplit_edge.simulator.rows import Row, parse_time, replayed_rows, simulated_rows
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model_file import load_model
 
-_DEVICES = (("meter", "eastron-sdm630"), ("pyranometer", "kipp-zonen-smp"), ("thermometer", "xy-md02"))
+_PROFILES = {"power": "eastron-sdm630", "irradiance": "kipp-zonen-smp", "temperature": "xy-md02"}
 _CLOCK_PORT = 5019  # The devices take the ports that follow.
 _SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
 
@@ -47,14 +49,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     own_time = bool(options.replay or options.start or options.manual or options.speed != 1)
-    text = "" if options.config else _matching_config(options.pty, own_time)
-    config = load_config(options.config) if options.config else parse_config(tomllib.loads(text), Path.cwd())
+    os.environ.update(PVSPLIT_JIT="0", OPENBLAS_NUM_THREADS="1")  # Too little work to repay compiling or threads.
+    config = load_config(options.config) if options.config else None
+    rows = _rows(options, config)
+    first = next(rows)
+    text = (
+        ""
+        if config
+        else _matching_config([role for role in Role if role.column in first.values], options.pty, own_time)
+    )
+    config = config or parse_config(tomllib.loads(text), Path.cwd())
     followed = config.simulator_clock is not None
     if math.isinf(options.speed) and not followed:
         raise InputError("--speed inf needs a daemon to wait for: set simulator_clock in the configuration")
-    os.environ.update(PVSPLIT_JIT="0", OPENBLAS_NUM_THREADS="1")  # Too little work to repay compiling or threads.
     speed = 0 if options.manual else options.speed
-    playback = Playback(_rows(options, config), speed, followed, on_end=lambda: _tell("the replay has ended"))
+    playback = Playback(chain([first], rows), speed, followed, on_end=lambda: _tell("the replay has ended"))
     signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
     with ExitStack() as closing:
         serve_devices(config, playback, closing)
@@ -71,22 +80,28 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _rows(options: argparse.Namespace, config: Config) -> Iterator[Row]:
+def _rows(options: argparse.Namespace, config: Config | None) -> Iterator[Row]:
     if options.replay:
         return replayed_rows(options.replay, parse_time(options.start) if options.start else -math.inf)
     from pvsplit_shared.simulation.site import PAPER_SITE
 
-    site = load_model(config.model).site if options.config and config.model.exists() else PAPER_SITE
+    site = load_model(config.model).site if config and config.model.exists() else PAPER_SITE
     start_s = parse_time(options.start) if options.start else time.time() // 1
-    return simulated_rows(site, start_s, options.step, abs(options.seed))
+    idle_battery = config is not None and any(device.role is Role.BATTERY for device in config.devices)
+    return simulated_rows(site, start_s, options.step, abs(options.seed), idle_battery)
 
 
-def _matching_config(pty: Path | None, own_time: bool) -> str:
+def _matching_config(roles: list[Role], pty: Path | None, own_time: bool) -> str:
     lines = ['model = "model.json"', 'state_dir = "state"']
     lines.append(f'simulator_clock = "tcp://127.0.0.1:{_CLOCK_PORT}"' if own_time else "trust_clock = true")
-    for number, (role, profile) in enumerate(_DEVICES, 1):
+    for number, role in enumerate(roles, 1):
         link = f"rtu://{pty.absolute()}" if pty else f"tcp://127.0.0.1:{_CLOCK_PORT + number}"
-        lines += ["", f"[{role}]", f'profile = "{profile}"', f"link = {json.dumps(link, ensure_ascii=False)}"]
+        lines += [
+            "",
+            f"[{role}]",
+            f'profile = "{_PROFILES[role.quantity]}"',
+            f"link = {json.dumps(link, ensure_ascii=False)}",
+        ]
         lines += [f"unit = {number}", "gap_s = 0"] if pty else []
     return "\n".join([*lines, "", "[modbus]", 'listen = "127.0.0.1:1502"'])
 

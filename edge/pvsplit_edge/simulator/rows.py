@@ -14,7 +14,6 @@ from pvsplit_edge.readings import Role
 from pvsplit_edge.text_files import read_text
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Site
-from pvsplit_shared.records import suggestion
 
 _MAX_BYTES = 256 << 20
 _REQUIRED = ("time", Role.METER.column, Role.PYRANOMETER.column)
@@ -41,7 +40,7 @@ def parse_time(text: str) -> float:
     return moment.timestamp()
 
 
-def simulated_rows(site: Site, start_s: float, step_s: float, seed: int) -> Iterator[Row]:
+def simulated_rows(site: Site, start_s: float, step_s: float, seed: int, idle_battery: bool) -> Iterator[Row]:
     """The paper's roofs under moving clouds, without end."""
     from pvsplit_shared.simulation.site import Scenario, simulate
 
@@ -50,7 +49,7 @@ def simulated_rows(site: Site, start_s: float, step_s: float, seed: int) -> Iter
         columns = simulate(Scenario(site=site), start_s + part * count * step_s, count, step_s, seed + part)
         for at, time_s in enumerate(columns.pop("time_s").tolist()):
             values = {name: float(column[at]) for name, column in columns.items()}
-            yield Row(time_s, step_s, values | {Role.BATTERY.column: 0.0})
+            yield Row(time_s, step_s, values | ({Role.BATTERY.column: 0.0} if idle_battery else {}))
 
 
 def replayed_rows(path: Path, start_s: float = -math.inf) -> Iterator[Row]:
@@ -77,12 +76,11 @@ def _columns(text: str) -> dict[str, "array[float]"]:
         raise InputError("it is empty")
     separator = max(",;\t|", key=lines[0][1].count)
     header = [name.strip().lower() for name in _cells(lines[0][1], separator)]
-    for name in _REQUIRED:
-        if name not in header:
-            raise InputError(
-                f"line {lines[0][0]} names no column {name!r} ({suggestion(name, header[:20])}); "
-                f"a replay takes plain CSV whose first line names {', '.join(_REQUIRED)}"
-            )
+    if absent := [name for name in _REQUIRED if name not in header]:
+        raise InputError(
+            f"line {lines[0][0]}, {lines[0][1][:60]!r}, names no column {absent[0]!r}; "
+            f"a replay takes plain CSV whose first line names {', '.join(_REQUIRED)}"
+        )
     places = {name: header.index(name) for name in ("time", *_VALUES) if name in header}
     if twice := [name for name in places if header.count(name) > 1]:
         raise InputError(f"it has two columns named {twice[0]!r}")

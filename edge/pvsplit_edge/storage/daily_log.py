@@ -4,11 +4,9 @@ Each flush replaces the day's file whole. Appending would write less, but a powe
 digits of a number are a wrong number.
 """
 
-import csv
 import math
 import time
 from collections import defaultdict, deque
-from collections.abc import Iterable
 from itertools import groupby
 from pathlib import Path
 
@@ -20,9 +18,11 @@ from pvsplit_shared.files import write_whole
 Row = dict[str, str]
 
 _PATTERN = "pvsplit-v1-????-??-??.csv"
-_COLUMNS = ("time", *(role.column for role in Role))
+_HEADER = "time,p_kw,ghi_wm2,temp_c"
+_BATTERY_HEADER = _HEADER + ",battery_kw"
 _DECIMALS = {"power": 4, "irradiance": 2, "temperature": 2}
-_MIN_COVERAGE = 0.75  # so that meter and pyranometer are averaged over much the same time
+_MIN_RUNNING = 0.25  # of a row's time, for a row cut short by a start or a stop
+_MIN_COVERAGE = 0.75  # of its cycles, so that meter and pyranometer are averaged over much the same time
 _MAX_WAITING_ROWS = 10_000
 _RETRY_S = 10.0
 
@@ -32,8 +32,9 @@ class DailyLog:
 
     def __init__(self, folder: Path, settings: LogTable) -> None:
         self._folder, self._settings = folder, settings
-        self._start_s, self._expected = math.nan, 1.0
-        self._sums: dict[Role, list[float]] = defaultdict(lambda: [0.0, 0])
+        self._start_s, self._expected, self._cycles = math.nan, 1.0, 0
+        self._sums: dict[Role, float] = defaultdict(float)
+        self._counts: dict[Role, int] = defaultdict(int)
         self._waiting: deque[Row] = deque(maxlen=_MAX_WAITING_ROWS)
         self._due_s = 0.0  # The first row goes out at once, for the installer to see.
         self.problem = ""
@@ -46,22 +47,18 @@ class DailyLog:
         if start_s != self._start_s:
             self.end_row()
             self._start_s, self._expected = start_s, max(step_s // cycle_s, 1)
+        self._cycles += 1
         for role, device in snapshot.inputs.items():
-            sums = self._sums[role]
-            if not math.isnan(device.value):
-                sums[0] += device.value
-                sums[1] += 1
+            self._sums[role] += 0.0 if math.isnan(device.value) else device.value
+            self._counts[role] += not math.isnan(device.value)
 
     def end_row(self) -> None:
-        cells = {
-            role.column: f"{total / count:z.{_DECIMALS[role.quantity]}f}"
-            if count >= _MIN_COVERAGE * self._expected
-            else ""
-            for role, (total, count) in self._sums.items()
-        }
-        self._sums.clear()
-        if any(cells.values()):
+        cells = {role.column: self._cell(role) for role in self._sums}
+        if any(cells.values()) and self._cycles >= _MIN_RUNNING * self._expected:
             self._waiting.append({"time": iso_time(self._start_s), **cells})
+        self._cycles = 0
+        self._sums.clear()
+        self._counts.clear()
 
     def flush_if_due(self) -> None:
         crowded = len(self._waiting) > _MAX_WAITING_ROWS / 2 and not self.problem
@@ -76,7 +73,7 @@ class DailyLog:
             self._folder.mkdir(parents=True, exist_ok=True)
             for day, rows_of_day in groupby(rows, key=lambda row: row["time"][:10]):
                 path = self._folder / _PATTERN.replace("????-??-??", day)
-                _merge(path, rows_of_day)
+                _merge(path, list(rows_of_day))
                 self._prune(keep=path)
         except OSError as error:
             self.problem = f"cannot write to {self._folder}: {error.strerror}; the newest rows wait in memory"
@@ -87,6 +84,11 @@ class DailyLog:
                     self._waiting.popleft()
         self._due_s = time.monotonic() + min(self._settings.flush_s, _RETRY_S if self.problem else math.inf)
 
+    def _cell(self, role: Role) -> str:
+        if self._counts[role] < _MIN_COVERAGE * self._cycles:
+            return ""
+        return f"{self._sums[role] / self._counts[role]:z.{_DECIMALS[role.quantity]}f}"
+
     def _prune(self, keep: Path) -> None:
         sizes = {path: path.stat().st_size for path in sorted(self._folder.glob(_PATTERN))}
         excess = sum(sizes.values()) - self._settings.max_mb * 1e6
@@ -96,24 +98,25 @@ class DailyLog:
                 excess -= size
 
 
-def _merge(path: Path, rows: Iterable[Row]) -> None:
+def _merge(path: Path, rows: list[Row]) -> None:
     """After the clock has stepped back, the later of two rows for one time is the one to believe."""
-    by_time = {row["time"]: row for row in (*_existing_rows(path), *rows)}
-    has_battery = any(Role.BATTERY.column in row for row in by_time.values())
-    columns = [column for column in _COLUMNS if has_battery or column != Role.BATTERY.column]
-    lines = [columns, *([by_time[stamp].get(column, "") for column in columns] for stamp in sorted(by_time))]
-    write_whole(path, "".join(",".join(line) + "\n" for line in lines))
+    old_header, *old_lines = _existing_lines(path) or [_HEADER]
+    header = _BATTERY_HEADER if any(Role.BATTERY.column in row for row in rows) else old_header
+    padding = "," * (header != old_header)
+    lines = {line.partition(",")[0]: line + padding for line in old_lines}
+    lines |= {row["time"]: ",".join(row.get(column, "") for column in header.split(",")) for row in rows}
+    write_whole(path, "\n".join([header, *sorted(lines.values()), ""]))
 
 
-def _existing_rows(path: Path) -> list[Row]:
+def _existing_lines(path: Path) -> list[str]:
     try:
-        text = path.read_text("ascii")
-        header, *lines = csv.reader(text.splitlines())
-        if not text.endswith("\n") or tuple(header) not in (_COLUMNS, _COLUMNS[:-1]):
-            raise ValueError
-        return [dict(zip(header, line, strict=True)) for line in lines]
+        *lines, unfinished = path.read_text("ascii", errors="replace").split("\n")
     except FileNotFoundError:
         return []
-    except (ValueError, csv.Error):  # Edited or damaged: keep it, out of the trainer's sight.
-        path.replace(path.with_name(f".{path.name}.damaged"))
-        return []
+    known = lines and lines[0] in (_HEADER, _BATTERY_HEADER) and not unfinished
+    if known and all(
+        line.isascii() and line.isprintable() and line.count(",") == lines[0].count(",") for line in lines
+    ):
+        return lines
+    path.replace(path.with_name(f".{path.name}.damaged"))  # Kept, out of the trainer's sight.
+    return []
