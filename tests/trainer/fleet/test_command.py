@@ -6,9 +6,11 @@ import shutil
 import pytest
 
 from pvsplit_shared.model_file import load_model
+from pvsplit_shared.simulation.site import Scenario
 from pvsplit_trainer.cli import main
 from pvsplit_trainer.fleet import local
 from pvsplit_trainer.fleet.job import run_job
+from tests.support.sites import simulated, write_plain_csv
 
 PLACE = "47.50685,7.519069"
 TWO_SITES = f"id,lat,lon,files,options\nsouth,{PLACE},south.csv|weather.csv,\nwest,{PLACE},west.csv|weather.csv,\n"
@@ -44,7 +46,7 @@ def test_good_sites_get_the_model_of_train_and_bad_ones_a_cause(fleet_folder, ca
 
     south, west, junk, pipe, nowhere = summary(fleet_folder)
     assert [float(row["capacity_kwp"]) for row in (south, west)] == pytest.approx([6, 12], rel=0.2)
-    assert {south["quality"], west["quality"]} <= {"good", "rough"}
+    assert {south["quality"], west["quality"]} <= {"high", "moderate"}
     assert [row["status"] for row in (south, junk, pipe, nowhere)] == ["trained", "failed", "failed", "failed"]
     assert "net power" in junk["error"]
     assert junk["capacity_kwp"] == junk["model"] == ""
@@ -85,6 +87,16 @@ def test_a_rerun_trains_only_what_changed(fleet_folder, tmp_path_factory):
     assert statuses(fleet_folder, None, "--force") == ["trained", "trained"]
     assert statuses(fleet_folder, None, "--tz=UTC") == ["trained", "trained"]
     assert statuses(fleet_folder, None, "--tz=UTC", "--method=c") == ["trained", "trained"]
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_a_site_without_pv_is_graded_so_in_every_run(fleet_folder):
+    data = simulated(Scenario(roofs=(), homes=1), days=21, step_s=900)
+    write_plain_csv(data, fleet_folder / "bare.csv")
+    for status in ("trained", "unchanged"):
+        assert statuses(fleet_folder, f"id,lat,lon,files\nbare,{PLACE},bare.csv") == [status]
+        (row,) = summary(fleet_folder)
+        assert (row["quality"], row["findings"]) == ("no_pv", "no_pv")
 
 
 @pytest.mark.usefixtures("in_this_process")

@@ -79,6 +79,7 @@ def test_a_rows_options_override_those_of_the_command(entries, tmp_path):
     ("row", "cause"),
     [
         (",1,2,,m.csv", "line 2: the cell under 'id' is empty"),
+        ("\ufffd,1,2,,m.csv", "save the table as UTF-8"),
         ("x,north,2,,m.csv", "lat must be a number, not 'north'"),
         ("x,nan,2,,m.csv", "lat must be a number"),
         ("x,95,2,,m.csv", "latitude in degrees must be from -90 to 90"),

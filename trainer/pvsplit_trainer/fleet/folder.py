@@ -14,7 +14,7 @@ from pvsplit_shared.errors import InputError
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.model_file import checksum, load_model, save_model
 from pvsplit_shared.records import parse_record
-from pvsplit_trainer.fleet.job import Job, Success
+from pvsplit_trainer.fleet.job import Job, Quality, Success
 from pvsplit_trainer.fleet.names import file_stem
 from pvsplit_trainer.readers.formats.sources import find_sources
 from pvsplit_trainer.readers.limits import MAX_FILE_BYTES, refuse_beyond
@@ -26,7 +26,7 @@ class _Record:
     version: Literal[1]
     fingerprint: str
     model_checksum: str
-    findings: tuple[str, ...]
+    quality: Quality
 
 
 class Folder:
@@ -64,12 +64,12 @@ class Folder:
             record = parse_record(_Record, json.loads(self._record_path(site_id).read_bytes()))
             model = load_model(self.model_path(site_id))
             if (record.fingerprint, record.model_checksum) == (fingerprint, checksum(model)):
-                return Success(model, record.findings)
+                return Success(model, record.quality)
         return None
 
     def keep(self, site_id: str, fingerprint: str, success: Success) -> None:
         save_model(success.model, self.model_path(site_id))
-        record = _Record(1, fingerprint, checksum(success.model), success.findings)
+        record = _Record(1, fingerprint, checksum(success.model), success.quality)
         write_whole(self._record_path(site_id), json.dumps(asdict(record), indent=1) + "\n")
 
     def _record_path(self, site_id: str) -> Path:

@@ -18,9 +18,16 @@ class Job:
 
 
 @dataclass(frozen=True)
+class Quality:
+    grade: str  # the report's trust, or "no_pv"
+    doubts: tuple[str, ...]  # why it is not high
+    findings: tuple[str, ...]  # the codes of the checks' warnings
+
+
+@dataclass(frozen=True)
 class Success:
     model: Model
-    findings: tuple[str, ...]  # the codes of the checks' warnings
+    quality: Quality
 
 
 @dataclass(frozen=True)
@@ -36,13 +43,17 @@ KILLED_ITS_WORKERS = Failure("each worker that took this site died, perhaps for 
 def run_job(job: Job) -> Outcome:
     # Imported here, so that a worker can limit its threads first, and a run with nothing to do starts at once.
     from pvsplit_trainer.readers.read import read
+    from pvsplit_trainer.report.study import study
     from pvsplit_trainer.training import train
 
     try:
-        trained = train(read(job.paths, job.options)[0], job.site, job.settings)
+        data, _ = read(job.paths, job.options)
+        trained = train(data, job.site, job.settings)
+        verdict = study(trained.model, data, trained.screening).verdict
     except Exception as error:  # even a fault of our own must not stop the other sites
         return failure_of(error)
-    return Success(trained.model, tuple(finding.code for finding in trained.screening.findings))
+    findings = tuple(finding.code for finding in trained.screening.findings)
+    return Success(trained.model, Quality(verdict.trust if verdict.has_pv else "no_pv", verdict.doubts, findings))
 
 
 def failure_of(error: BaseException) -> Failure:

@@ -11,6 +11,8 @@ from pvsplit_trainer.progress import progress
 
 Runner = Callable[[Sequence[Job]], Iterator[tuple[int, Outcome]]]
 
+_SITE_FAULTS = (InputError, OSError, UnicodeError)  # the last: a name that the locale cannot spell
+
 
 @dataclass(frozen=True)
 class SiteResult:
@@ -29,7 +31,7 @@ def train_fleet(entries: Sequence[Entry], folder: Folder, runner: Runner, *, for
             continue
         try:
             fingerprint = folder.fingerprint(entry.job)
-        except (InputError, OSError) as error:
+        except _SITE_FAULTS as error:
             results[entry.line] = SiteResult(entry.id, failure_of(error))
             continue
         if not force and (earlier := folder.done(entry.id, fingerprint)):
@@ -43,7 +45,7 @@ def train_fleet(entries: Sequence[Entry], folder: Folder, runner: Runner, *, for
         if isinstance(outcome, Success):
             try:
                 folder.keep(entry.id, fingerprint, outcome)
-            except (InputError, OSError) as error:
+            except _SITE_FAULTS as error:
                 outcome = failure_of(error)
         results[entry.line] = SiteResult(entry.id, outcome)
     return [results[entry.line] for entry in entries]

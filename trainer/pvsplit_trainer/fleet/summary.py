@@ -8,7 +8,7 @@ from dataclasses import asdict, astuple, dataclass, fields
 from typing import Any
 
 from pvsplit_trainer.fleet.folder import Folder
-from pvsplit_trainer.fleet.job import Failure, Success
+from pvsplit_trainer.fleet.job import Failure
 from pvsplit_trainer.fleet.run import SiteResult
 from pvsplit_trainer.readers.phrases import counted, printable
 
@@ -18,7 +18,6 @@ VERSION = 1
 _STATUSES = ("trained", "unchanged", "failed")
 _MOST_FAILURES_SHOWN = 10
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
-_ROUGH_SPREAD = 0.4  # of the capacity, from the low end of its interval to the high
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,7 @@ class Row:
     azimuth_deg: int | None = None
     orientations: str | None = None
     quality: str | None = None
+    doubts: str | None = None
     days: int | None = None
     findings: str | None = None
     warnings: str | None = None
@@ -45,6 +45,7 @@ def row_of(result: SiteResult, folder: Folder) -> Row:
     if isinstance(result.outcome, Failure):
         return Row(result.id, "failed", error=result.outcome.cause)
     capacity, training = result.outcome.model.capacity, result.outcome.model.training
+    quality = result.outcome.quality
     main = capacity.orientations[0] if capacity.orientations else None
     return Row(
         id=result.id,
@@ -58,9 +59,10 @@ def row_of(result: SiteResult, folder: Folder) -> Row:
             f"{100 * each.share:.0f} % at tilt {each.tilt_deg:.0f} azimuth {each.azimuth_deg:.0f}"
             for each in capacity.orientations
         ),
-        quality=_quality(result.outcome),
+        quality=quality.grade,
+        doubts=" ".join(quality.doubts),
         days=training.days,
-        findings=" ".join(result.outcome.findings),
+        findings=" ".join(quality.findings),
         warnings=" ".join(training.warnings),
         model=folder.model_path(result.id).relative_to(folder.path).as_posix(),
     )
@@ -96,15 +98,6 @@ def failure_lines(rows: Sequence[Row]) -> Iterator[str]:
 def _counts(rows: Sequence[Row]) -> dict[str, int]:
     counts = Counter(row.status for row in rows)
     return {status: counts[status] for status in _STATUSES}
-
-
-def _quality(success: Success) -> str:
-    capacity = success.model.capacity
-    if "no_pv" in success.findings:
-        return "no_pv"
-    if success.findings:
-        return "check"
-    return "rough" if capacity.high_kwp - capacity.low_kwp > _ROUGH_SPREAD * capacity.kwp else "good"
 
 
 def _inert(text: str) -> str:

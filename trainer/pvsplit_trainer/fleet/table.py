@@ -44,8 +44,7 @@ class Entry:
 
 def read_table(path: Path, reading: Reading, settings: MethodSettings) -> tuple[list[Entry], list[str]]:
     """The sites, and remarks on how the table was understood. A row's reading options override `reading`."""
-    remarks: list[str] = []
-    name, text = printable(path), _text(path, remarks)
+    name, (text, remarks) = printable(path), _text(path)
     separator, header_line, header = _find_header(text, name)
     if ignored := [quoted(column) for column in header if column and column not in _COLUMNS]:
         remarks.append(f"{name}: passed over the columns {listed(ignored)}")
@@ -65,14 +64,16 @@ def read_table(path: Path, reading: Reading, settings: MethodSettings) -> tuple[
     return _without_namesakes(entries, name), remarks
 
 
-def _text(path: Path, remarks: list[str]) -> str:
+def _text(path: Path) -> tuple[str, list[str]]:
     with path.open("rb") as file:
         content = file.read(MAX_TABLE_BYTES + 1)
     if len(content) > MAX_TABLE_BYTES:
         raise InputError(f"{printable(path)}: a table of sites can be at most {MAX_TABLE_BYTES >> 20} MiB")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")):
         raise InputError(f"{printable(path)}: the table of sites must be plain text; save it as CSV")
-    return utf8_lines(content, printable(path), None, remarks).decode()
+    remarks: list[str] = []
+    text = utf8_lines(content, printable(path), None, remarks).decode()
+    return text, [f"{printable(path)}: {remark}; if an id looks wrong, save the table as UTF-8" for remark in remarks]
 
 
 def _rows(text: str, separator: str, name: str, *, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
@@ -118,7 +119,9 @@ def _job(row: Mapping[str, str], folder: Path, reading: Reading, settings: Metho
     for column in _REQUIRED:
         if not row[column]:
             raise InputError(f"the cell under {column!r} is empty")
-    file_stem(row["id"])
+    if "\ufffd" in row["id"]:
+        raise InputError("the id is in an unknown encoding; save the table as UTF-8")
+    file_stem(row["id"])  # refuses one that is too long
     if re.fullmatch(r"[1-9][.,]\d{3}", row["alt"]):
         raise InputError(f"alt {quoted(row['alt'])} can be read two ways; give whole metres")
     site = Site(_number(row, "lat"), _number(row, "lon"), _number(row, "alt") if row["alt"] else 0.0)
