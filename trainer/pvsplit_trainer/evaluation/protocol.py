@@ -67,6 +67,11 @@ class Evaluation:
                 by_label[result.label].append(result)
         return {label: results for label, results in by_label.items() if results}
 
+    def repeated(self, trial: Trial) -> list[Result]:
+        """The trial's results, if another study has already made it."""
+        same = (each for each in self.results if replace(each.trial, study=trial.study) == trial)
+        return list({each.column: replace(each, trial=trial) for each in same}.values())
+
 
 def evaluate(
     data: Measurements,
@@ -93,7 +98,7 @@ def evaluate(
             judge = _Judge(folds, site, pv_share * evaluation.capacity_kwp)
             for trial in group:
                 try:
-                    evaluation.results += judge.results(trial)
+                    evaluation.results += evaluation.repeated(trial) or judge.results(trial)
                 except InputError as refusal:
                     evaluation.refusals.append((trial, str(refusal)))
 
