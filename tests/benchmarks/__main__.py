@@ -6,18 +6,15 @@ A benchmark is a module here with `measure()`, which yields rows of (work, basel
 import argparse
 import importlib
 import os
-import pkgutil
 import platform
 from pathlib import Path
 
 from tests.benchmarks.measuring import SCALE_VARIABLE
 
-_HELPERS = {"__main__", "measuring", "pvlib_chain"}
-
 
 def main():
-    folder = str(Path(__file__).parent)
-    known = [module.name for module in pkgutil.iter_modules([folder]) if module.name not in _HELPERS]
+    modules = sorted(Path(__file__).parent.glob("*.py"))
+    known = [path.stem for path in modules if b"\ndef measure(" in path.read_bytes()]
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(known)} (default: all)")
     parser.add_argument("--scale", type=float, default=1.0, help="a share of the full sizes, such as 0.05")
