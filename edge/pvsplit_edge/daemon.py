@@ -89,7 +89,7 @@ class Daemon:
         start_s, lead_s = time.monotonic(), min(config.cycle_s / 2, _FIRST_POLL_S)
         for poller in pollers:
             _spawn("poller", partial(poller.run, Deadlines(start_s + config.cycle_s, config.cycle_s), self._stop))
-        deadlines = Deadlines(start_s + lead_s, config.cycle_s, feed)
+        deadlines = Deadlines(start_s + lead_s, config.cycle_s, feed, self._notifier.feed_s)
         return live_beats(pollers, deadlines, config.cycle_s, config.trust_clock, self._stop)
 
     def _run_cycles(self) -> None:

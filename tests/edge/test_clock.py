@@ -88,7 +88,7 @@ def test_deadlines_do_not_drift_and_skip_what_was_missed(machine):
 
 def test_a_long_cycle_keeps_its_heartbeat(machine):
     beats = []
-    Deadlines(60, 60, lambda: beats.append(machine.now_s)).wait(machine)
+    Deadlines(60, 60, lambda: beats.append(machine.now_s), 1.0).wait(machine)
     assert len(beats) == 59
 
 

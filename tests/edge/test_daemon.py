@@ -51,7 +51,7 @@ def test_it_estimates_and_outlives_every_device(gateway):
 def test_a_new_site_logs_then_takes_models_without_a_restart(gateway, edge, tmp_path):
     first, second = model_at_hour(kwp=8.0), model_at_hour(kwp=9.0)
     (tmp_path / "model.json").unlink()
-    gateway.configure(log={"step_s": 1}, cycle_s=0.25)
+    gateway.configure(log={"step_s": 1, "flush_s": 0}, cycle_s=0.25)
     gateway.start()
     now = gateway.wait_for(lambda now: now.p_kw == -5)
     assert now.status & Alarm.NO_MODEL and not now.valid and now.model_id == 0

@@ -29,11 +29,12 @@ def test_energy_never_falls_whenever_the_power_is_cut(tmp_path, monkeypatch):
     chance, served_kwh, true_kwh = random.Random(5), 0.0, 0.0
 
     def unreliable(path, content):
-        read_only(path, content) if chance.random() < 0.1 else path.write_text(content)
+        read_only(path, content) if chance.random() < failing else path.write_text(content)
 
     monkeypatch.setattr(state, "write_whole", unreliable)
     monkeypatch.setattr(state, "_RETRY_S", 0)
     for _ in range(200):
+        failing = chance.choice([0, 0, 0.3, 1])
         (saved := State(tmp_path)).adopt(10.0)
         assert saved.served_kwh >= served_kwh
         for _ in range(chance.randrange(100)):

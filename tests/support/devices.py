@@ -127,7 +127,7 @@ class _Bus:
                 replies += self._spoil(self._frame(frame, number, unit.answer(*request, fault)), fault)
                 if fault == "late" and not self._stopping:
                     time.sleep(unit.late_s)
-                    self._buffer += self._receive(0)
+            self._buffer += self._receive(0)  # What was asked meanwhile is answered right behind.
         return replies
 
     def _frame(self, request, number, pdu):

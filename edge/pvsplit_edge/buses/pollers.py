@@ -48,7 +48,8 @@ class ModbusPoller:
         """Every live device, then at most one of those that are failing."""
         failing = [device for device in self._devices if device.role in self._retry_s]
         if len(failing) == len(self._devices):
-            return self.poll_all()  # There is nobody to starve.
+            self.poll_all()  # There is nobody to starve.
+            return
         for device in self._devices:
             if device.role not in self._retry_s:
                 self._poll(device)
