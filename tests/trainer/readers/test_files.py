@@ -131,20 +131,18 @@ def test_a_folder_of_logs_is_summarised_and_the_rest_passed_over(desk):
     assert "model.json" in desk.refusal("state/logs", "state/model.json")
 
 
-@pytest.mark.parametrize(
-    "tail", ["2025-10-2", "2025-10-30T00:00:00Z,1", "2025-10-30T00:00:00Z,1,2,3,9", "2025-10-30T00:00:00Z,1,2\n", ""]
-)
+@pytest.mark.parametrize("tail", ["2025-10-2", "2025-10-30T00:00:00Z,1", "2025-10-30T00:00:00Z,1,2\n", ""])
 @pytest.mark.parametrize("padding", ["", "\0" * 300])
 def test_a_line_torn_by_a_power_cut_is_left_out(desk, tail, padding):
     write_logs(desk)
     with Path("state/logs/2025-10-25.csv").open("a") as log:
         log.write(tail + padding)
     assert_same(desk.read("state"), SITE)
-    assert ("tor" in desk.notes) == bool(tail + padding)
+    assert ("left out" in desk.notes) == bool(tail + padding)
 
 
 def test_rows_written_after_a_power_cut_are_kept(desk):
-    torn = TEXT.replace("2025-10-25T00:00", "2025-10-25T00:00:00Z,7" + "\0" * 99 + "2025-10-25T00:00")
+    torn = TEXT.replace("2025-10-25T00:00", "2025-10-25T00:00:00Z,7,8,9" + "\0" * 99 + "2025-10-25T00:00")
     assert_same(desk.read_text(torn), SITE)
 
 

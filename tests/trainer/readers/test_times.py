@@ -160,6 +160,14 @@ def test_hour_24_is_the_next_midnight_and_draws_a_hint(desk):
     assert "--stamp end" in desk.notes
 
 
+def test_hours_may_be_numbered_but_half_hours_are_not_taken_for_minutes(desk):
+    hourly, halves = SITE[::4], SITE[::2]
+    text = table({"Date": hourly.index.date, "Hour ending": hourly.index.hour + 1, **hourly})
+    assert_same(desk.read_text(text, "--tz", "UTC"), hourly)
+    text = table({"Date": halves.index.date, "Time": np.arange(len(halves)) % 48 + 1, **halves})
+    assert "is not a time" in desk.refusal_of_text(text, "--tz", "UTC")
+
+
 def test_an_empty_clock_is_not_midnight(desk):
     clock = np.where(np.arange(len(SITE)) == 50, "", SITE.index.strftime("%H:%M"))
     text = table({"date": SITE.index.strftime("%Y-%m-%d"), "time": clock, **SITE})

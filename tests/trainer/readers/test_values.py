@@ -121,10 +121,13 @@ def test_the_option_overrides_the_header(desk):
     ("role", "names"),
     [
         ("power", "P_kW; Net Power (kW); grid_power; Netzleistung [W]; 1-0:16.7.0; ActivePowerkW; Grid 15 min (kW)"),
-        ("import", "Netzbezug; kWh delivered; From grid (W); 1-1:1.29.0; Levering; grid_consumption; Energy bought"),
-        ("export", "Feed-in (kWh); Teruglevering; 2.8.0; kWh received; Netzeinspeisung; Return to grid; Injection"),
+        (
+            "import",
+            "Netzbezug; A+; kWh delivered; From grid (W); 1-1:1.29.0; Levering; grid_consumption; Energy bought",
+        ),
+        ("export", "Feed-in (kWh); Teruglevering; A-; 2.8.0; kWh received; Netzeinspeisung; Return to grid; Injection"),
         ("ghi", "GHI; Globalstrahlung; Solar Radiation; Irradiance (W/m2); Rayonnement global; SWD; Solar (W/m²)"),
-        ("temp", "Temp; T_air; Lufttemperatur; Température (°C); Ambient Temp; AirTemp; Temp Out; Temperatur in °C"),
+        ("temp", "T (°C); T_air; Lufttemperatur; Température (°C); Ambient Temp; AirTemp; Temp Out; Temperatur in °C"),
         ("battery", "battery_kw; Battery Power (W); Battery (kW); Batterieleistung [W]"),
         ("charge", "Battery charge (kWh); Stored in batteries (Wh); Batterieladung (kWh)"),
         ("discharge", "Battery discharge (kWh); Discharged from batteries (Wh); Batterieentladung (kWh)"),
@@ -141,6 +144,12 @@ def test_two_candidates_are_not_chosen_between(desk):
     text = plain(SITE.rename(columns={"ghi_wm2": "Pyranometer 1"}).assign(**{"Pyranometer 2": 5.0}))
     assert "'Pyranometer 1', 'Pyranometer 2' could each be ghi" in desk.refusal_of_text(text)
     assert_same(desk.read("data.csv", "--column", "ghi=pyranometer 1"), SITE)
+
+
+def test_a_vague_column_beside_an_export_is_not_taken_for_the_net(desk):
+    bought, sold = energies_kwh(SITE)
+    text = plain(SITE[["ghi_wm2"]].assign(**{"Active energy (kWh)": bought, "Returned (kWh)": sold}))
+    assert "'Returned (kWh)' gives export, but no column gives import" in desk.refusal_of_text(text)
 
 
 def test_import_alone_is_not_the_net(desk):

@@ -51,6 +51,7 @@ def check_columns_and_options(understood: Sequence[Understanding], truth: bool) 
     if missing := [role for role in _NEEDED if role not in roles and (truth or role != "pv")]:
         wanted = " and none of ".join(f"{_NEEDED[role]} ({PLAIN_NAMES[role]})" for role in missing)
         cure = " ".join(f"--column {role}=NAME" for role in missing)
+        cure += " (or, for two directions, import=NAME and export=NAME)" * ("power" in missing)
         among = listed([quoted(name) for name in offered], 20) or "the time alone"
         raise InputError(
             f"{files}: no column of {wanted} among {among}; name it with {cure}, or add the file that has it"

@@ -93,7 +93,12 @@ def matching(text: Cells, pattern: str) -> Mask:
     return np.asarray(pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False), np.bool_)
 
 
-def distinct(text: Cells) -> tuple[list[str], NDArray[np.intp]]:
-    """The different texts, and which of them each cell holds: Python then parses a few, not millions."""
+def distinct_cells(text: Cells) -> tuple[Cells, NDArray[np.intp]]:
+    """The different texts, and which of them each cell holds, so that thousands are parsed and not millions."""
     different = pc.unique(text)
-    return different.to_pylist(), pc.index_in(text, different).to_numpy(zero_copy_only=False)
+    return different, pc.index_in(text, different).to_numpy(zero_copy_only=False)
+
+
+def distinct(text: Cells) -> tuple[list[str], NDArray[np.intp]]:
+    different, which = distinct_cells(text)
+    return different.to_pylist(), which

@@ -57,18 +57,19 @@ _NOT_AIR = _any_of(
 _GRID = _any_of("grid* net netz* mains meter netto reseau red rete")
 _BATTERY = _any_of("batt* akku* speicher* storage")
 _PV = _any_of("pv solar* produc* produk* generat* erzeug* yield ertrag opwek* inverter")
-_BEHIND_METER = _any_of("load house* home ac dc output self eigen* direkt* ev car wallbox heat* pump")
+_INVERTER = _any_of("ac dc output")
+_BEHIND_METER = _any_of("load house* home self eigen* direkt* ev car wallbox heat* pump")
 _IMPORT = _any_of(
-    """import* *bezug bezogen from_(the_)?grid grid_consumption purchas* bought buy delivered afname levering soutir*
-    prelev* preliev* [0-9]?_1_(7|8|29)_[0-9]"""
+    """import* *bezug bezogen from_(the_)?grid grid_consumption grid_in a_plus purchas* bought buy delivered
+    afname levering soutir* prelev* preliev* [0-9]?_1_(7|8|29)_[0-9]"""
 )
 _EXPORT = _any_of(
-    """export* *einspeis* eingespeist rucklieferung rucksp* to_(the_)?grid feed_in fed_in sold sell received return*
-    inject* teruglever* immess* immission* vertid* excedent* surplus [0-9]?_2_(7|8|29)_[0-9]"""
+    """export* *einspeis* eingespeist rucklieferung rucksp* to_(the_)?grid grid_out a_minus feed_in fed_in sold sell
+    received return* inject* teruglever* immess* immission* vertid* excedent* surplus [0-9]?_2_(7|8|29)_[0-9]"""
 )
 _USAGE = _any_of("consum* consom* usage verbrauch verbruik forbrug")
 _POWER = _any_of("power p *leistung puissance vermogen potencia potenza energ* demand")
-_NET = _any_of("net netto pcc 16_7_0 saldo")
+NET = _any_of("net netto pcc 16_7_0 saldo")
 _GHI = _any_of("ghi global* glob gre000[a-z0-9]* sw_down sw_in swd short_wave* horizontal")
 _SUNLIGHT = _any_of(
     "irrad* irr *radiation radiaci* radiazione *strahlung *straling rayonnement pyrano* insolation solar_rad* slr* srad"
@@ -150,10 +151,11 @@ def meaning_of(name: str, unit: Unit | None) -> Meaning | None:
     for role in PLAIN_NAMES:
         if is_plain(name, role):
             return Meaning(role, PLAIN)
-    words = words_of(name).removeprefix("sensor ")
+    signs_spelt_out = re.sub(r"\bA-(?!\w)", "A minus", re.sub(r"\bA\+", "A plus", name))  # a meter's A+ and A-
+    words = words_of(signs_spelt_out).removeprefix("sensor ")
     if _OTHER.search(re.sub(r"\d+ ?min\b", "", words)) or re.search(r"[%€$£]|[(\[]\s*[VA]\s*[)\]]", name):
         return None
-    meanings = (_sunlight(words, unit), _temperature(words), _electric(words, unit))
+    meanings = (_sunlight(words, unit), _temperature(words, unit), _electric(words, unit))
     return next((each for each in meanings if each and (not unit or unit.quantity == quantity_of(each.role))), None)
 
 
@@ -165,8 +167,9 @@ def _sunlight(words: str, unit: Unit | None) -> Meaning | None:
     return Meaning("ghi", VAGUE) if _SUNLIGHT.search(words) or (unit and unit.quantity == "sunlight") else None
 
 
-def _temperature(words: str) -> Meaning | None:
-    if not _TEMPERATURE.search(words) or _NOT_AIR.search(re.sub(r" in (deg )?[cfk]$", "", words)):
+def _temperature(words: str, unit: Unit | None) -> Meaning | None:
+    in_degrees = unit and unit.quantity == "temperature" and (_AIR.search(words) or re.match(r"ta?\b", words))
+    if not (in_degrees or _TEMPERATURE.search(words)) or _NOT_AIR.search(re.sub(r" in (deg )?[cfk]$", "", words)):
         return None
     return Meaning("temp", CLEAR if _AIR.search(words) else VAGUE)
 
@@ -184,7 +187,7 @@ def _electric(words: str, unit: Unit | None) -> Meaning | None:
         return Meaning("import" if imports else "export", VAGUE if _PV.search(words) else CLEAR)
     if _PV.search(words):
         return None if grid or _USAGE.search(words) else Meaning("pv", CLEAR)
-    if _NET.search(words) or (imports and exports):
+    if NET.search(words) or (imports and exports):
         return Meaning("power", CLEAR)
     if _BEHIND_METER.search(words):
         return None
@@ -192,4 +195,6 @@ def _electric(words: str, unit: Unit | None) -> Meaning | None:
         return Meaning("import", CLEAR if grid else VAGUE)
     if grid and (unit or _POWER.search(words) or words in ("grid", "grid avg")):
         return Meaning("power", CLEAR)
+    if _INVERTER.search(words):
+        return None
     return Meaning("power", VAGUE) if _POWER.search(words) or find_unit(words) else None

@@ -15,6 +15,7 @@ from pvsplit_trainer.readers.vocabulary import (
     SERIES_NAME,
     SERIES_VALUE,
     UNIT_COLUMN,
+    VAGUE,
     find_names,
     meaning_of,
     unit_in,
@@ -58,7 +59,11 @@ def value_columns(table: Table, time_positions: Collection[int], options: ReadOp
     unit = next((at for at, name in words.items() if UNIT_COLUMN.fullmatch(name)), None)
     values = [at for at, name in words.items() if SERIES_VALUE.search(name) and at != unit]
     labels = [at for at, name in words.items() if SERIES_NAME.search(name) and not is_number(table.columns[at])]
-    for label in labels:
+    meanings = {at: meaning_of(table.names[at], unit_in(table.names[at])) for at in words}
+    is_wide = any(
+        meaning and meaning.certainty > VAGUE for at, meaning in meanings.items() if at not in values + labels
+    )
+    for label in [] if is_wide else labels:
         value = next((at for at in values if at not in labels and _has_digits(table, at)), None)
         if value is not None and (columns := _listed_columns(table, label, value, unit, options)):
             return columns

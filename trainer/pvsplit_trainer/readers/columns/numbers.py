@@ -9,7 +9,18 @@ import pyarrow.compute as pc
 from pvsplit_shared.errors import InputError
 from pvsplit_trainer.readers.limits import are_few
 from pvsplit_trainer.readers.phrases import counted, quoted
-from pvsplit_trainer.readers.table import Cells, Mask, Table, Values, as_floats, as_text, distinct, is_number, matching
+from pvsplit_trainer.readers.table import (
+    Cells,
+    Mask,
+    Table,
+    Values,
+    as_floats,
+    as_text,
+    distinct,
+    distinct_cells,
+    is_number,
+    matching,
+)
 from pvsplit_trainer.readers.units import Unit, find_unit
 
 _MISSING = r"(?i)^([\pP\s−]*|#.*|[-+]?nan|n\W?[ad]\W?|null|none|nil|missing|unavailable|unknown|no data|k\.a\.)$"
@@ -50,11 +61,11 @@ def parse_numbers(
     """The column's values, and their unit if the cells carry one. The columns `beside` may show the decimal mark."""
     if is_number(column.cells):
         return as_floats(column.cells), None
-    original = as_text(column.cells)
+    original, which = distinct_cells(as_text(column.cells))
 
     def cite(cells: Mask) -> str:
-        at = int(np.argmax(cells))
-        return f"{table.place(column.row(at))}: {quoted(original[at])} in {quoted(column.name)}"
+        at = int(np.argmax(cells[which]))
+        return f"{table.place(column.row(at))}: {quoted(original[which[at]])} in {quoted(column.name)}"
 
     missing = matching(original, _MISSING)
     text, factor, unit = original, np.ones(1), None
@@ -72,11 +83,11 @@ def parse_numbers(
     if (strange := ~readable & ~missing).any():
         # Any word may stand for "no reading", but many unreadable digits mean that the column is misunderstood.
         numeric = strange & matching(original, r"\d")
-        if not readable.any() or (numeric.any() and not are_few(int(numeric.sum()), len(values))):
+        if not readable.any() or (numeric.any() and not are_few(int(numeric[which].sum()), len(which))):
             cure = "--decimal" if matching(original, r"\d[.,]\d")[numeric].any() else "--column"
             raise InputError(f"{cite(numeric if numeric.any() else strange)} is not a number; mend it, or see {cure}")
-        table.remarks.append(f"{counted(int(strange.sum()), 'cell')} without a number (first: {cite(strange)})")
-    return values, unit
+        table.remarks.append(f"{counted(int(strange[which].sum()), 'cell')} without a number (first: {cite(strange)})")
+    return values[which], unit
 
 
 def _without_units(text: Cells) -> tuple[Cells, Values, Unit | None]:
@@ -123,7 +134,7 @@ def _decimal_mark(text: Cells, table: Table, beside: Sequence[Column], cite: Cal
         return "comma"  # every number has three decimals
     # A workbook's true numbers say nothing of how its text is written.
     written = [other.cells for other in beside if table.usual_decimal or not is_number(other.cells)]
-    marks = {_proven_mark(as_text(cells)) for cells in written}
+    marks = {_proven_mark(pc.unique(as_text(cells))) for cells in written}
     if len(proven := [mark for mark in marks if mark]) == 1:
         return proven[0]
     raise InputError(f"{cite(doubtful)} may have a decimal or a thousands mark; add --decimal point or --decimal comma")

@@ -10,7 +10,17 @@ from pvsplit_trainer.readers.options import NO_COLUMN, VALUE_ROLES, ReadOptions
 from pvsplit_trainer.readers.phrases import listed, quoted
 from pvsplit_trainer.readers.table import Table
 from pvsplit_trainer.readers.units import Unit, find_unit, quantity_of, unit_choices, unit_option
-from pvsplit_trainer.readers.vocabulary import CLEAR, PLAIN, TARIFF, VAGUE, find_names, meaning_of, unit_in, words_of
+from pvsplit_trainer.readers.vocabulary import (
+    CLEAR,
+    NET,
+    PLAIN,
+    TARIFF,
+    VAGUE,
+    find_names,
+    meaning_of,
+    unit_in,
+    words_of,
+)
 
 # A net flow can be given whole, or as its two directions.
 DIRECTIONS = {"power": ("import", "export"), "battery": ("charge", "discharge")}
@@ -62,10 +72,14 @@ def _prefers_net(net: str, best: dict[str, list[Column]], certainty: dict[str, i
     one, other = (certainty[role] if role in best else 0 for role in DIRECTIONS[net])
     if max(certainty[net], one, other) > CLEAR:
         return certainty[net] >= max(one, other)
-    if min(one, other) < certainty[net]:
-        return not (min(one, other) and certainty[net] == VAGUE)
-    units = [stated_unit(best[role][0]) for role in (net, DIRECTIONS[net][0])]
-    return [unit and unit.kind for unit in units] == ["level", "energy"] and certainty[net] == CLEAR
+    if not (one or other):
+        return True
+    column, rival = best[net][0], best[DIRECTIONS[net][0 if one else 1]][0]
+    kinds = [unit and unit.kind for unit in (stated_unit(column), stated_unit(rival))]
+    if one and other:
+        return certainty[net] == CLEAR and (min(one, other) == VAGUE or kinds == ["level", "energy"])
+    # Beside a lone export of its own kind, "energy" or "grid supply" is more likely the import than the net.
+    return bool(one) or kinds[0] != kinds[1] or bool(NET.search(words_of(column.name)))
 
 
 def _one_of(table: Table, role: str, columns: list[Column]) -> list[Column]:

@@ -33,10 +33,8 @@ def utf8_lines(content: bytes, name: str, encoding: str | None, remarks: list[st
         raise NotATable(f"{name}: not CSV text, a workbook or Parquet")
     if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    # A line that runs into NULs is torn. So is a log's last line if it has no end, though it may look whole.
-    is_log = content.startswith(b"# pvsplit")
-    if b"\0" in content or (is_log and not content.endswith(b"\n")):
-        *torn, rest = _NULS.split(content + b"\0" * is_log)
+    if b"\0" in content:  # a line that runs into NULs is torn, though it may look whole
+        *torn, rest = _NULS.split(content)
         content = b"".join(piece[: piece.rfind(b"\n") + 1] for piece in torn) + rest
         remarks.append(f"{name}: left out what a power cut tore")
     return content.removesuffix(b"\x1a")

@@ -50,10 +50,11 @@ def parse_stamps(cells: Cells, date_order: str | None, cite: Callable[[int], str
     are_ranges = len({found[2] for cell in sample if (found := re.match(_RANGE, cell))}) > min(2, len(sample) // 2 or 1)
     if are_ranges:
         text = pc.replace_substring_regex(text, _RANGE, r"\1")
+    dated = pc.if_else(matching(text, r"\d"), text, None)
     for zone in ("UTC", None):
         with suppress(pa.ArrowInvalid):
-            text[:1].cast(pa.timestamp("us", zone))  # a cast of the whole column is slow to fail
-            stamps = _from_timestamps(text.cast(pa.timestamp("us", zone)))
+            dated[:20].cast(pa.timestamp("us", zone))  # a cast of the whole column is slow to fail
+            stamps = _from_timestamps(dated.cast(pa.timestamp("us", zone)))
             return replace(stamps, are_ranges=are_ranges)
     text = pc.replace_substring_regex(text, r"^[^:]*[A-Za-z]{3}[^:]* \d{4}$", r"\0 0:00")  # that 2025 is not 20:25
     for pattern, replacement in ((_CLOCK_FIRST, r"\2 \1"), (_COMPACT, r"\1 \2")):

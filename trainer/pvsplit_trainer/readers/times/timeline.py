@@ -111,8 +111,8 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
         return _calendar_columns(table, words)
 
     def merit(at: int) -> tuple[bool, ...]:
-        zoned = bool(zone_in_header(table.names[at])) or bool(re.search(r"Z$|:\d\d[-+]\d+|^\d{10,}$", samples[at][0]))
-        return words[at] == "time", not END.search(words[at]), zoned, names_time(table.names[at])
+        name, zoned = table.names[at], bool(re.search(r"Z$|:\d\d[-+]\d+|^\d{10,}$", samples[at][0]))
+        return not END.search(words[at]), bool(zone_in_header(name)), words[at] == "time", zoned, names_time(name)
 
     chosen = [max(filter(samples.__getitem__, dates), key=merit, default=dates[0])]
     cells = table.columns[chosen[0]]
@@ -127,10 +127,11 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
 
 
 def _holds_dates(name: str, sample: list[str], position: int) -> bool:
-    """A bare number is a time only under such a name or none: a counter or a meter's id can look the same."""
+    """A bare number is a time only under such a name, or in the first column: counters and ids look the same."""
     dates = [cell for cell in sample if date_column([cell]) is not None]
     bare = all(re.fullmatch(r"\d+([.,]\d+)?(e.*)?", cell) for cell in dates)
-    return 2 * len(dates) > len(sample) and (not bare or names_time(name) or (position == 0 and len(name) < 2))
+    epochs = len(set(dates)) > 1 and all(re.match(r"1\d{9}", cell) for cell in dates)
+    return 2 * len(dates) > len(sample) and (not bare or names_time(name) or (position == 0 and (epochs or not name)))
 
 
 def _holds_clocks(name: str, sample: list[str]) -> bool:
@@ -150,7 +151,7 @@ def _clock_text(cells: Cells) -> Cells:
     def respelt(spelling: str) -> str:
         if not re.fullmatch(r"[0-9]{1,4}(\.[0-9]+)?", spelling):
             return spelling
-        if largest > 24:
+        if largest >= 100:
             return spelling.zfill(4)
         seconds = round(float(spelling) * (86400 if fractions else 3600))
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
