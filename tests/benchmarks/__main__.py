@@ -24,6 +24,8 @@ def main():
     if args.scale <= 0:
         parser.error("--scale must be more than 0")
     os.environ[SCALE_VARIABLE] = str(args.scale)
+    # With 21 columns, BLAS's threads gain little, and on a busy machine they cost many times the work itself.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     size = "full size" if args.scale == 1 else f"{args.scale:g} of the full sizes, for which the targets are set"
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; {size}.\n")

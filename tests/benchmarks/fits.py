@@ -22,8 +22,8 @@ def measure():
     yield _against_cvxpy("C", 100, c.solve, statements.solve_c, oracles.objective_c, problem, blocks)
 
     arguments = problem, d.band_pass(1800, 6 * 3600, _STEP_S), d.DEFAULT_BISQUARE
-    scipy_s, expected = timed(lambda: oracles.plain_scipy_d(*arguments), 10)
-    fast_s, alpha = timed(lambda: d.solve(*arguments), 10)
+    scipy_s, expected = timed(lambda: oracles.plain_scipy_d(*arguments), 30)
+    fast_s, alpha = timed(lambda: d.solve(*arguments), 30)
     yield (
         f"Method D on {rows:,} rows",
         f"plain scipy filter and reweighting: {time_text(scipy_s)}",
