@@ -21,7 +21,7 @@ def refuse_too_little(data: Measurements, site: Site) -> None:
     if not lit.any():
         raise InputError(
             f"the data holds no daylight: irradiance never exceeds {DAYLIGHT_WM2:.0f} W/m² while the meter reads. "
-            "Either the rows are all from the night, or the pyranometer is dead or covered"
+            "The rows may all be from the night, the pyranometer may be dead or covered, or its unit may be wrong"
         )
     hours = lit.sum() * data.step_s / 3600
     days = int(np.count_nonzero(np.diff(complete.solar_day(site.longitude_deg)[lit]))) + 1

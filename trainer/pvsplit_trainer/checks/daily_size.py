@@ -13,7 +13,7 @@ from pvsplit_trainer.checks.survey import Array, Mask, Rows, Survey, group_means
 
 _LOWEST_SUN = np.sin(np.radians(10))
 _SPANS_S = (1200, 3600)  # short differences escape the demand; long ones, the distance between sensor and roofs
-_ROUNDS = 5
+_ROUNDS = 4
 _RHYTHM_VARIES = 0.4  # from day to day, as a share of itself
 
 

@@ -13,13 +13,20 @@ _BOTH_DIRECTIONS = "give both directions, with --column import=NAME --column exp
 def refuse_reversed_sign(survey: Survey) -> None:
     """Export in the dark alone proves nothing where a battery or a generator runs, so the clouds have their say."""
     net_kw, dark = survey.data.net_kw, survey.ghi_wm2 < DAYLIGHT_WM2
-    if dark.sum() < 5:
+    if not (has_night := dark.sum() >= 5):
         dark = survey.ghi_wm2 <= np.quantile(survey.ghi_wm2, 0.1)
     nothing_kw = _nothing_kw(net_kw)
     exporting, importing = np.mean(net_kw[dark] < -nothing_kw), np.mean(net_kw[dark] > nothing_kw)
+    if "battery_kw" in survey.data.frame and exporting > 0.1:
+        flipped_kw = net_kw + 2 * survey.data.column("battery_kw")
+        if np.mean(flipped_kw[dark] < -nothing_kw) < exporting / 10:
+            raise InputError(
+                "the battery's sign looks reversed: with it, demand is negative in the dark. Charging must be "
+                "positive; or give --column charge=NAME --column discharge=NAME"
+            )
     clouds = response(survey)
     rises_by_day = np.mean(net_kw[_bright(survey)] > nothing_kw) > importing + 0.3
-    if clouds > -SIGNIFICANT / 2 and importing < 0.02 and (exporting > 0.9 or rises_by_day):
+    if has_night and clouds > -SIGNIFICANT / 2 and importing < 0.02 and (exporting > 0.9 or rises_by_day):
         evidence = "the site never imports in the dark" + ", yet does in sunshine" * bool(rises_by_day)
     elif clouds > SIGNIFICANT and exporting > 0.05:
         evidence = "power rises with the sunshine, and the site exports in the dark"

@@ -31,7 +31,9 @@ def check_meter_clock(survey: Survey) -> Fault | None:
             for first, end in zip(starts, [*starts[1:], slot[-1] + 1], strict=True)
         ]
     )
-    lag = next(filter(None, (_clear_lag(part[0], part[1], step_s) for part in (sums.sum(axis=0), *sums))), 0)
+    # The whole, then ever shorter ends of it, then each period: daylight saving holds for a part of the data only.
+    parts = (*np.cumsum(sums, axis=0)[::-1], *np.cumsum(sums[::-1], axis=0)[::-1], *sums)
+    lag = next(filter(None, (_clear_lag(part[0], part[1], step_s) for part in parts)), 0)
     if not lag:
         return None
 
@@ -76,4 +78,4 @@ def _cure(survey: Survey, lag_s: float) -> str:
     whose = "The times of one of them"
     if abs(lag_s) >= 1800 and (late_s := sun_offset_s(survey)) is not None:
         whose = "The meter's times" if abs(late_s) < abs(late_s + lag_s) else "The pyranometer's times"
-    return f"{whose} probably need another {' or '.join(options)}"
+    return f"{whose} probably need another {' or '.join(options)}; --for FILE sets it for one file"

@@ -1,5 +1,7 @@
 """Rows in which an instrument was wild, stuck or dead."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pvsplit_trainer.checks.findings import Fault
@@ -8,6 +10,7 @@ from pvsplit_trainer.checks.units import MAX_GHI_WM2
 from pvsplit_trainer.measurements import Measurements
 
 _MIN_GHI_WM2 = -50.0
+_MAX_TEMP_C = 80.0
 _DEAD_WM2 = 5.0
 _STUCK_S = 3 * 3600  # hourly values that a logger repeats are not stuck
 _SPIKE_FACTOR = 10
@@ -26,7 +29,9 @@ def wild_irradiance(data: Measurements) -> Fault:
 
 def wild_power(data: Measurements) -> Fault:
     size_kw = np.abs(data.net_kw)
-    flowing_kw = np.unique(size_kw)  # neither a battery's zeros nor a logger's error code should set the scale
+    flowing_kw = np.unique(
+        size_kw[:: len(data) // 200_000 + 1]
+    )  # neither a battery's zeros nor a logger's error code should set the scale
     limit_kw = _SPIKE_FACTOR * np.quantile(flowing_kw, 0.98, method="lower") if len(flowing_kw) > 50 else np.inf
     return Fault(
         "power_spikes",
@@ -37,19 +42,22 @@ def wild_power(data: Measurements) -> Fault:
     )
 
 
-def wild_temperature(data: Measurements) -> Fault:
-    return Fault(
+def without_wild_temperatures(data: Measurements) -> tuple[Measurements, Fault | None]:
+    """The rows stay, since a model can do without temperature."""
+    wild = np.abs(data.column("temp_c")) > _MAX_TEMP_C
+    if not wild.any():
+        return data, None
+    return replace(data, frame=data.frame.assign(temp_c=data.frame["temp_c"].mask(wild))), Fault(
         "temperature_spikes",
-        "The air temperature lies outside -80 to 80 °C at times, as from a loose wire or a logger's error code.",
-        np.abs(data.column("temp_c")) > 80,
-        "a temperature out of range",
+        f"The air temperature lies beyond ±{_MAX_TEMP_C:.0f} °C in {wild.sum():,} of the rows, as from a loose wire or "
+        "a logger's error code. Those readings are ignored.",
     )
 
 
 def stuck_pyranometer(data: Measurements) -> Fault:
     ghi_wm2 = data.column("ghi_wm2")
     first, length = runs(ghi_wm2 != np.roll(ghi_wm2, 1))
-    stuck = _lasts(length, data) & (ghi_wm2[first] > DAYLIGHT_WM2)
+    stuck = _lasts(length, data) & (ghi_wm2[first] > np.where(length * data.step_s > 86400, _DEAD_WM2, DAYLIGHT_WM2))
     return Fault(
         "pyranometer_stuck",
         "The pyranometer is stuck: it repeats one irradiance for hours. Check the sensor and its logger.",

@@ -11,9 +11,9 @@ from pvsplit_trainer.checks.amount import refuse_too_little
 from pvsplit_trainer.checks.findings import Fault, Finding
 from pvsplit_trainer.checks.history import History, trace_capacity
 from pvsplit_trainer.checks.meter_clock import check_meter_clock
+from pvsplit_trainer.checks.pyranometer import check_pyranometer
 from pvsplit_trainer.checks.sun_clock import check_sun
 from pvsplit_trainer.checks.survey import Mask, Survey
-from pvsplit_trainer.checks.tilt import check_tilt
 from pvsplit_trainer.measurements import Measurements
 
 _CLOCK_STEP_S = 300.0
@@ -39,10 +39,11 @@ class Screening:
 def screen(data: Measurements, site: Site) -> Screening:
     """Raises `InputError` where a model of this data would be nonsense."""
     units.refuse_implausible_units(data)
+    data, thermometer = readings.without_wild_temperatures(data)
     sieve = _Sieve(data, site)
+    sieve.apply(thermometer, data)
     for check_rows in (
         readings.wild_irradiance,
-        readings.wild_temperature,
         readings.stuck_pyranometer,
         readings.stuck_meter,
         readings.wild_power,
@@ -53,13 +54,13 @@ def screen(data: Measurements, site: Site) -> Screening:
         (_CLOCK_STEP_S, check_sun),
         (_CLOCK_STEP_S, readings.dead_pyranometer),
         (_CLOCK_STEP_S, readings.impossible_light),
-        (_PLANT_STEP_S, check_tilt),
+        (_PLANT_STEP_S, check_pyranometer),
         (_PLANT_STEP_S, units.doubtful_power_unit),
         (_PLANT_STEP_S, units.doubtful_temperature_unit),
         (_PLANT_STEP_S, meter.refuse_reversed_sign),
         (_PLANT_STEP_S, meter.check_export),
     ):
-        if check is check_tilt and any(finding.code == "clock_offset" for finding in sieve.findings):
+        if check is check_pyranometer and any(finding.code == "clock_offset" for finding in sieve.findings):
             continue  # a late clock looks like a tilt to the west
         survey = sieve.survey(step_s)
         sieve.apply(check(survey), survey.data)
@@ -67,8 +68,14 @@ def screen(data: Measurements, site: Site) -> Screening:
     history, survey = History(), sieve.survey(_PLANT_STEP_S)
     if pv_detected := meter.shows_pv(survey):
         history, change = trace_capacity(survey)
-        sieve.apply(change, survey.data)
-        pv_detected = change is None or meter.shows_pv(sieve.survey(_PLANT_STEP_S))
+        if change:
+            sieve.apply(change, survey.data)
+            survey = sieve.survey(_PLANT_STEP_S)
+            try:  # a meter that was rewired backwards looks like a plant that stopped
+                meter.refuse_reversed_sign(survey)
+            except InputError as error:
+                raise InputError(f"since {history.changes[-1]}, {error} for those days") from None
+            pv_detected = meter.shows_pv(survey)
     if not pv_detected:
         sieve.apply(_NO_PV, survey.data)
     return Screening(sieve.data, tuple(sieve.findings), tuple(sieve.notes), pv_detected, history)

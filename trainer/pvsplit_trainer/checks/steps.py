@@ -21,6 +21,8 @@ def candidate_days(daily: DailySizes, changes: list[int]) -> list[int]:
     before, after = (np.maximum(part, 1e-30) for part in (mass[at] - mass[first], mass[end] - mass[at]))
     step = (total[end] - total[at]) / after - (total[at] - total[first]) / before
     strength = np.where((at - first >= 3) & (end - at >= 3), np.abs(step) / np.sqrt(1 / before + 1 / after), 0.0)
+    typical = np.abs(total[end] - total[first]) / (before + after)
+    strength *= np.abs(step) > 0.75 * MIN_STEP * typical
     days: list[int] = []
     while len(days) < 3 and strength.max() > _CERTAIN / 2:
         best = int(np.argmax(strength))
@@ -68,7 +70,14 @@ class _Step:
     def is_certain(self) -> bool:
         weight = self.daily.weight
         error = np.sqrt(1 / weight[self.before].sum() + 1 / weight[self.after].sum()) * _persistence(self.daily)
-        return bool(self.share > MIN_STEP and abs(self.new - self.old) > _CERTAIN * error)
+        return bool(self.share > self._least_share() and abs(self.new - self.old) > _CERTAIN * error)
+
+    def _least_share(self) -> float:
+        """Sizes drift as the sun's path moves, and as much more as demand outweighs the PV."""
+        daily, near = self.daily, np.r_[self.before, self.after]
+        season = abs(daily.noon_height[self.after].mean() - daily.noon_height[self.before].mean())
+        pv_kw = max(self.old, self.new, 1e-9) * daily.pv_kw[near].mean()
+        return float(MIN_STEP + 0.4 * season + np.clip(0.045 * daily.net_kw[near].mean() / pv_kw, 0, 0.3))
 
     def is_abrupt(self) -> bool:
         """Whether most of the step remains when a steady drift is fitted beside it."""

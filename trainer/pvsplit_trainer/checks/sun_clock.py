@@ -40,9 +40,7 @@ def check_sun(survey: Survey) -> Fault | None:
     crisp = days.lost_s < _CRISP_S
     day, late_s = days.day[crisp], days.late_s[crisp]
     if len(day) < 2:
-        in_the_dark = survey.ghi_wm2[survey.clear_wm2 == 0].clip(0).sum() / survey.ghi_wm2.clip(0).sum()
-        if abs(days.rough_late_s) > (_RUINOUS_S if in_the_dark > 0.05 else 3 * 3600):
-            raise InputError(_offset_message(survey, days.rough_late_s))
+        _refuse_light_in_the_dark(survey, days.rough_late_s)
         return None
 
     usual_s = float(np.median(late_s))
@@ -78,7 +76,8 @@ def sun_offset_s(survey: Survey) -> float | None:
 def _compare_days(survey: Survey) -> _Days:
     solar_s = survey.middle_s + 240 * survey.site.longitude_deg
     centre = np.sum(survey.ghi_wm2.clip(0) * np.exp(2j * np.pi * (solar_s / 86400 - 0.5)))
-    rough_late_s = float(np.angle(centre) / (2 * np.pi) * 86400)
+    has_a_noon = abs(centre) > 0.3 * survey.ghi_wm2.clip(0).sum()
+    rough_late_s = float(np.angle(centre) / (2 * np.pi) * 86400) if has_a_noon else 0.0
     shift_s = 3600.0 * round(rough_late_s / 3600) if abs(rough_late_s) > 5400 else 0.0
     day = np.floor((solar_s - shift_s) / 86400).astype(np.int64)
     # The clear sky goes through the same rows and the same search, which cancels the bias of long steps and of gaps.
@@ -122,6 +121,19 @@ def _refuse_wrong_lengths(survey: Survey, days: _Days) -> None:
         raise InputError(
             "the hours of daylight in the irradiance do not fit the sun at this latitude and date"
             + (better or "; check --lat and --lon, and the order of day and month")
+        )
+
+
+def _refuse_light_in_the_dark(survey: Survey, rough_late_s: float) -> None:
+    """The last resort, for data that shows no dawn and dusk."""
+    light_wm2 = np.where(survey.ghi_wm2 > _EDGE_WM2, survey.ghi_wm2, 0)
+    share = light_wm2[survey.clear_wm2 == 0].sum() / max(light_wm2.sum(), 1)
+    if share > 0.03 and abs(rough_late_s) > _RUINOUS_S:
+        raise InputError(_offset_message(survey, rough_late_s))
+    if share > 0.2:
+        raise InputError(
+            f"{share:.0%} of the irradiance comes while the sun is down. Either the pyranometer is stuck, or the column "
+            f"is not irradiance, or the place is wrong{_better_place(survey)}"
         )
 
 

@@ -1,13 +1,13 @@
-"""Whether the pyranometer is level, from the shape of its clearest hours."""
+"""Whether the pyranometer is level and reads true, from the shape and the height of its clearest hours."""
 
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from pvsplit_shared.physics.planes import normals
 from pvsplit_trainer.checks.findings import Fault, between, compass_point
-from pvsplit_trainer.checks.survey import Array, Survey
+from pvsplit_trainer.checks.survey import Array, Rows, Survey
 
 _PERIOD_DAYS = 30
 _LOWEST_SUN = np.sin(np.radians(12))
@@ -32,19 +32,14 @@ class _Fit(NamedTuple):
         return self.level_misfit < 0.04
 
 
-def check_tilt(survey: Survey) -> Fault | None:
-    period = survey.periods(_PERIOD_DAYS)
-    hours = _clearest_hours(survey)
-    fits = {cells["period"].iloc[0]: _fit(cells) for _, cells in hours.groupby("period") if len(cells) >= 4}
+def check_pyranometer(survey: Survey) -> Fault | None:
+    period, clearness = survey.periods(_PERIOD_DAYS), survey.ghi_wm2 / np.maximum(survey.clear_wm2, 1)
+    clearest = _clearest_rows(survey, clearness, period)
+    by_period = np.split(clearest, np.flatnonzero(np.diff(period[clearest])) + 1)
+    fits = {period[rows[0]]: _fit(survey.sun[rows], clearness[rows, None]) for rows in by_period if len(rows) >= 4}
     tilted = [number for number, fit in fits.items() if fit.tilted]
     if not tilted:
-        if len(hours) < 4 or (usual := hours["clearness"].median()) < 1.25:
-            return None
-        return Fault(
-            "pyranometer_high",
-            f"The pyranometer reads {usual - 1:.0%} more than a clear sky gives. It may be tilted, or its calibration "
-            "or unit may be wrong; the capacity will come out too low.",
-        )
+        return _wrong_scale(survey, clearness, clearest)
     fit = min((fits[number] for number in tilted), key=lambda fit: fit.misfit / fit.level_misfit)
     bad = np.isin(period, tilted)
     passing = sum(fit.level for fit in fits.values()) > len(tilted)
@@ -57,24 +52,31 @@ def check_tilt(survey: Survey) -> Fault | None:
     )
 
 
-def _clearest_hours(survey: Survey) -> pd.DataFrame:
+def _wrong_scale(survey: Survey, clearness: Array, clearest: Rows) -> Fault | None:
+    high_sun = survey.sun[:, 2] > 2 * _LOWEST_SUN
+    if len(clearest) >= 4 and (usual := np.median(clearness[clearest])) > 1.25:
+        evidence = f"reads {usual - 1:.0%} more than a clear sky gives. It may be tilted"
+    elif len(np.unique(survey.day[high_sun])) >= 14 and (most := np.quantile(clearness[high_sun], 0.995)) < 0.5:
+        evidence = f"never reads more than {most:.0%} of what a clear sky gives. It may be covered or dirty"
+    else:
+        return None
+    return Fault(
+        "pyranometer_scale",
+        f"The pyranometer {evidence}, or its calibration or unit may be wrong; the capacity is then wrong too.",
+    )
+
+
+def _clearest_rows(survey: Survey, clearness: Array, period: NDArray[np.int64]) -> Rows:
     """For each period and hour of the day, one of the brightest rows in which the light was steady."""
-    clearness = survey.ghi_wm2 / np.maximum(survey.clear_wm2, 1)
-    steady = np.zeros(len(clearness), bool)
     calm = np.abs(np.diff(clearness, 2)) < (0.03 + survey.data.step_s / 60_000) * np.maximum(clearness[1:-1], 1) ** 2
-    steady[1:-1] = calm & (survey.slot[2:] - survey.slot[:-2] == 2)
-    rows = pd.DataFrame(survey.sun, columns=["east", "north", "up"]).assign(
-        clearness=clearness,
-        period=survey.periods(_PERIOD_DAYS),
-        hour=(survey.middle_s + 240 * survey.site.longitude_deg) % 86400 // 3600,
-    )[steady & (survey.sun[:, 2] > _LOWEST_SUN)]
-    cells = rows.groupby(["period", "hour"])["clearness"]
-    chosen = (cells.transform("size") >= 3) & (rows["clearness"] == cells.transform("quantile", 0.9, "lower"))
-    return pd.DataFrame(rows[chosen])
+    steady = 1 + np.flatnonzero(calm & (survey.slot[2:] - survey.slot[:-2] == 2) & (survey.sun[1:-1, 2] > _LOWEST_SUN))
+    cell = 24 * period[steady] + (survey.middle_s[steady] + 240 * survey.site.longitude_deg) % 86400 // 3600
+    order = np.lexsort((clearness[steady], cell))
+    _, first, count = np.unique(cell[order], return_index=True, return_counts=True)
+    return np.asarray(steady[order][(first + 9 * (count - 1) // 10)[count >= 3]])
 
 
-def _fit(cells: pd.DataFrame) -> _Fit:
-    sun, clearness = cells[["east", "north", "up"]].to_numpy(), cells["clearness"].to_numpy()[:, None]
+def _fit(sun: Array, clearness: Array) -> _Fit:
     up, planes = sun[:, 2:], normals(_PLANES_DEG)
     diffuse = 0.08 + 0.04 / up
     expected: Array = (1 - diffuse) * np.maximum(sun @ planes, 0) / up + diffuse * (0.6 + 0.4 * planes[2])
