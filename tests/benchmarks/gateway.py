@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from threading import Thread
+from threading import Event, Thread
 
 import numpy as np
 
@@ -23,6 +23,7 @@ LOAD_S = 30
 
 _BARE_LOOP = f"""
 import time
+print(flush=True)
 start = time.monotonic()
 for cycle in range(1, {CYCLES} + 1):
     deadline = start + cycle * {CYCLE_S}
@@ -32,6 +33,7 @@ for cycle in range(1, {CYCLES} + 1):
 _CLIENT = f"""
 import socket, sys, time
 peer = socket.create_connection(("127.0.0.1", int(sys.argv[1])))
+print(flush=True)
 while True:
     peer.sendall(bytes.fromhex("00010000000601030000007d"))
     assert peer.recv(259, socket.MSG_WAITALL)
@@ -99,8 +101,8 @@ def _footprint():
     yield "Gateway ready, warm cache", f"{baseline}: {imports_s:.1f} s", f"{ready_s:.1f} s", "3 s", ready_s <= 3
     yield (
         "Gateway load at a 1 s cycle",
-        f"`jit = false`: {plain_load:.2%}",
-        f"{load:.2%} of a core",
+        "",
+        f"{load:.2%} of a core; {plain_load:.2%} with `jit = false`",
         "under 1 %",
         load < 0.01,
     )
@@ -108,21 +110,29 @@ def _footprint():
 
 def _lateness():
     """The bare loop runs at the same time as the daemon, so both meet the same machine."""
-    timings = []
+    timings, begun = [], Event()
 
     def collect(stream):
         while len(timings) < CYCLES:
-            timings.append(pickle.load(stream)[2].timing)
+            timing = pickle.load(stream)[2].timing
+            if begun.is_set():
+                timings.append(timing)
+
+    def launch(code):
+        """Wait for its first line, so that starting interpreters is no part of what is measured."""
+        process = closing.enter_context(subprocess.Popen(_python(code, gateway.port), stdout=subprocess.PIPE))
+        closing.callback(process.kill)
+        process.stdout.readline()
+        return process
 
     with _gateway(cycle_s=CYCLE_S, jit=True) as gateway, ExitStack() as closing:
         gateway.thermometer.fault = "silent"
         env = rigged_daemon.Rig(gateway.folder).env | {"RIG_SPY": "1"}
         daemon = gateway.start(module=rigged_daemon.MODULE, env=env, stdout=subprocess.PIPE)
-        (collector := Thread(target=collect, args=(daemon.process.stdout,))).start()
-        clients = [closing.enter_context(subprocess.Popen(_python(_CLIENT, gateway.port))) for _ in range(CLIENTS)]
-        for client in clients:
-            closing.callback(client.kill)
-        bare_s = np.array(subprocess.check_output(_python(_BARE_LOOP)).split(), float)
+        (collector := Thread(target=collect, args=(daemon.process.stdout,), daemon=True)).start()
+        clients, bare = [launch(_CLIENT) for _ in range(CLIENTS)], launch(_BARE_LOOP)
+        begun.set()
+        bare_s = np.array(bare.stdout.read().split(), float)
         collector.join()
         assert all(client.poll() is None for client in clients)
     bare_ms, daemon_ms = (1000 * np.percentile(late_s, 99) for late_s in (bare_s, [one.lateness_s for one in timings]))
@@ -134,7 +144,7 @@ def _lateness():
         "within 1 ms of it",
         bool(daemon_ms <= bare_ms + 1),
     )
-    missed = timings[-1].overruns
+    missed = timings[-1].overruns - timings[0].overruns
     yield "Missed cycles in that run", f"bare sleep loop: {np.sum(bare_s >= CYCLE_S)}", str(missed), "none", missed == 0
 
 
