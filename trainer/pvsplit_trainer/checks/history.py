@@ -58,9 +58,9 @@ def trace_capacity(survey: Survey) -> tuple[History, Fault | None]:
     history = History(tuple(eras), tuple(map(date_of, daily.day)), sizes, errors)
     if not changes:
         return history, None
-    # An era like the present one, as before an outage, is kept. The day of a change belongs to neither side.
+    # An era like the present one, as before an outage, is kept. A date may be a day or two early.
     as_now = np.abs(levels - levels[-1]) <= MIN_STEP / 2 * levels[-1]
-    bad = ~as_now[np.searchsorted(changes, survey.day, "right")] | np.isin(survey.day, changes)
+    bad = ~as_now[np.searchsorted(changes, survey.day, "right")] | np.isin(survey.day, np.add.outer(changes, (0, 1)))
     told = "; ".join(_tell(before, after) for before, after in pairwise(eras))
     message = f"The PV capacity changed: {told}. Training uses the plant as it is now."
     return history, Fault("capacity_change", message, bad)

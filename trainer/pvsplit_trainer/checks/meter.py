@@ -4,7 +4,7 @@ import numpy as np
 
 from pvsplit_shared.errors import InputError
 from pvsplit_trainer.checks.clouds import SIGNIFICANT, response
-from pvsplit_trainer.checks.findings import Fault
+from pvsplit_trainer.checks.findings import Fault, between
 from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Array, Mask, Survey
 
 _BOTH_DIRECTIONS = "give both directions, with --column import=NAME --column export=NAME"
@@ -28,12 +28,25 @@ def refuse_reversed_sign(survey: Survey) -> None:
     rises_by_day = np.mean(net_kw[_bright(survey)] > nothing_kw) > importing + 0.3
     if has_night and clouds > -SIGNIFICANT / 2 and importing < 0.02 and (exporting > 0.9 or rises_by_day):
         evidence = "the site never imports in the dark" + ", yet does in sunshine" * bool(rises_by_day)
-    elif clouds > SIGNIFICANT and exporting > 0.05:
+    elif clouds > SIGNIFICANT and exporting > 0.05 and response(survey, ~_exports_by_night(survey)) > -SIGNIFICANT:
         evidence = "power rises with the sunshine, and the site exports in the dark"
     else:
         return
     raise InputError(
         f"the sign of power looks reversed: {evidence}. If this meter counts export as positive, pass --export-positive"
+    )
+
+
+def reversed_days(survey: Survey) -> Fault | None:
+    """As when a meter was rewired, or one file of several has the other sign."""
+    bad = _exports_by_night(survey)
+    if not bad.any() or response(survey, bad) < SIGNIFICANT:
+        return None
+    return Fault(
+        "sign_changes",
+        f"The sign of power looks reversed on days {between(survey.day[bad])}. If they are in a file of their own, "
+        "pass --for FILE --export-positive.",
+        bad,
     )
 
 
@@ -74,6 +87,12 @@ def shows_pv(survey: Survey) -> bool:
         return True
     hourly = Survey.of(survey.data, survey.site, 3600)
     return any(len(view.data) > 2 and response(view) < -SIGNIFICANT for view in (survey, hourly))
+
+
+def _exports_by_night(survey: Survey) -> Mask:
+    """The rows of the days that mostly export in the dark."""
+    day = survey.day - survey.day[0]
+    return np.asarray(np.bincount(day, np.sign(survey.data.net_kw) * (survey.ghi_wm2 < DAYLIGHT_WM2))[day] < 0)
 
 
 def _nothing_kw(power_kw: Array) -> float:

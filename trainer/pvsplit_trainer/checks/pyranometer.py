@@ -45,7 +45,7 @@ def check_pyranometer(survey: Survey) -> Fault | None:
     passing = sum(fit.level for fit in fits.values()) > len(tilted)
     return Fault(
         "pyranometer_tilted",
-        f"The pyranometer seems tilted by about {fit.tilt_deg:.0f}° to the {compass_point(fit.azimuth_deg)}"
+        f"The pyranometer seems tilted towards the {compass_point(fit.azimuth_deg)}"
         f"{f', {between(survey.day[bad])}' if passing else ''}. It must be level, not in the plane of the panels; "
         "otherwise capacity and orientation come out wrong.",
         bad if passing else None,

@@ -58,6 +58,7 @@ def screen(data: Measurements, site: Site) -> Screening:
         (_PLANT_STEP_S, units.doubtful_power_unit),
         (_PLANT_STEP_S, units.doubtful_temperature_unit),
         (_PLANT_STEP_S, meter.refuse_reversed_sign),
+        (_PLANT_STEP_S, meter.reversed_days),
         (_PLANT_STEP_S, meter.check_export),
     ):
         if check is check_pyranometer and any(finding.code == "clock_offset" for finding in sieve.findings):
@@ -68,14 +69,8 @@ def screen(data: Measurements, site: Site) -> Screening:
     history, survey = History(), sieve.survey(_PLANT_STEP_S)
     if pv_detected := meter.shows_pv(survey):
         history, change = trace_capacity(survey)
-        if change:
-            sieve.apply(change, survey.data)
-            survey = sieve.survey(_PLANT_STEP_S)
-            try:  # a meter that was rewired backwards looks like a plant that stopped
-                meter.refuse_reversed_sign(survey)
-            except InputError as error:
-                raise InputError(f"since {history.changes[-1]}, {error} for those days") from None
-            pv_detected = meter.shows_pv(survey)
+        sieve.apply(change, survey.data)
+        pv_detected = change is None or meter.shows_pv(sieve.survey(_PLANT_STEP_S))
     if not pv_detected:
         sieve.apply(_NO_PV, survey.data)
     return Screening(sieve.data, tuple(sieve.findings), tuple(sieve.notes), pv_detected, history)

@@ -132,8 +132,8 @@ def _refuse_light_in_the_dark(survey: Survey, rough_late_s: float) -> None:
         raise InputError(_offset_message(survey, rough_late_s))
     if share > 0.2:
         raise InputError(
-            f"{share:.0%} of the irradiance comes while the sun is down. Either the pyranometer is stuck, or the column "
-            f"is not irradiance, or the place is wrong{_better_place(survey)}"
+            f"{share:.0%} of the irradiance comes while the sun is down. Either the pyranometer is stuck, or the "
+            f"column is not irradiance, or the place is wrong{_better_place(survey)}"
         )
 
 

@@ -15,7 +15,7 @@ WHOLE_MONTH = 0.95  # the coverage from which a month counts as complete
 _CURVES = ["p_kw", "pv_kw", "load_kw", "pv_low_kw", "pv_high_kw"]
 _FINEST_CURVE_S = 300.0
 _MOST_BARS = 120
-_MOST_LABELS = 5  # what fits a phone
+_MOST_LABELS = 4  # what fits a phone
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def months_plot(study: Study) -> Plot | None:
     pv, kept, demand, coverage = np.array(
         [(e.pv_kwh, e.self_consumed_kwh, e.demand_kwh, e.coverage) for e in energies]
     ).T
-    every = math.ceil((x[-1] + 1) / 6)
+    every = math.ceil((x[-1] + 1) / (6 if x[-1] < 12 else _MOST_LABELS))
     labels = [(n, (first + n).strftime("%b" if x[-1] < 12 else "%b ’%y")) for n in range(0, x[-1] + 1, every)]
     margin = max(0.5, (4 - x[-1]) / 2)
     plot = Plot((-margin, x[-1] + margin), [*labels], round_ticks(0, max(pv.max(), demand.max())))

@@ -1,0 +1,28 @@
+"""A flat roof and its untrained model, which is close enough to draw."""
+
+from dataclasses import replace
+from functools import cache
+
+from pvsplit_shared.model import Capacity, Orientation
+from pvsplit_shared.simulation.site import Roof, Scenario
+from pvsplit_trainer.checks.screen import screen
+from pvsplit_trainer.report.study import study
+from tests.support.sites import flat_model, simulated
+
+ROOFS = (Orientation(0.7, 32, 184, 6, 9), Orientation(0.3, 20, 95, 9, 25))
+
+
+@cache
+def site_data(days=70, step_s=900):
+    return simulated(Scenario(roofs=(Roof(10.5, 0, 180),), homes=2), days, step_s)
+
+
+def model_with(low_kwp=9.5, high_kwp=10.5, roofs=ROOFS, **training):
+    model = flat_model(10.0)
+    facts = replace(model.training, **{"days": 70, "last": "2025-07-09T23:45:00Z"} | training)
+    return replace(model, capacity=Capacity(10.0, low_kwp, high_kwp, roofs), training=facts)
+
+
+def study_of(data=None, model=None):
+    data, model = data or site_data(), model or model_with()
+    return study(model, data, screen(data, model.site))
