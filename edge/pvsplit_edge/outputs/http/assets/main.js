@@ -74,9 +74,11 @@ async function get(path) {
 async function poll() {
   try {
     const asked = clocks(); // A reply that was held up on its way is as old as the question.
-    Object.assign(seen, { status: await get("api/status"), at: asked });
+    const status = await get("api/status");
+    if (!status.timing) throw new Error("something else answers in the gateway's place");
+    Object.assign(seen, { status, at: asked });
     show();
-    const time = Date.parse(seen.status.time);
+    const time = Date.parse(status.time);
     if (!(Math.abs(time - seen.historyTime) < HISTORY_MS)) {
       Object.assign(seen, { history: (await get("api/history")).rows, historyTime: time });
       showChart();
