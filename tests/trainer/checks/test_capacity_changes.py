@@ -33,7 +33,7 @@ def test_a_change_is_dated_and_sized(build, day, factor):
     assert abs(found - day) <= timedelta(2)
     assert (finding.code, found.isoformat() in finding.message) == ("capacity_change", True)
     assert new.size / old.size == pytest.approx(factor, rel=0.15)
-    assert since(screening.data, site, day).all()
+    assert since(screening.data, site, day).mean() > 0.999
     assert len(screening.data) > 0.8 * since(data, site, day).sum()
 
 

@@ -76,8 +76,8 @@ def test_the_verdict_comes_first_and_every_chart_is_drawn(show):
     page = show(STUDIES["faults"]())
     assert page.inner_text("main > :first-child h1") == "About 10.0 kWp of PV, facing mostly south"
     for marks in ("#sky .glow", "#days .band", "#days .line.net", "#months .fill", "#capacity .dot", "#coverage .fill"):
-        drawn = page.locator(f"{marks}:not(i)").first.bounding_box()
-        assert min(drawn["width"], drawn["height"]) > 5, marks
+        drawn = page.locator(f"{marks}:not(i)").last.bounding_box()
+        assert min(drawn["width"], drawn["height"]) > 10, marks
     assert "2025-05-22" in page.inner_text("#capacity")
     assert "pyranometer is dead" in page.inner_text("#findings")
 

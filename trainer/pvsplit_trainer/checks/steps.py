@@ -43,15 +43,8 @@ def confirmed_day(daily: DailySizes, changes: list[int], candidate: int) -> int 
     if min(len(before), len(after)) < _MIN_DAYS:
         return None
     step = _Step(daily, before, after, daily.level(before), daily.level(after))
-    true = (
-        step.is_certain()
-        and step.is_abrupt()
-        and step.lasts(changes)
-        and step.shows_in_energy()
-        and step.shows_under_cloud()
-        and not step.may_be_winter()
-    )
-    return int(daily.day[after[0]]) if true else None
+    holds = step.is_certain() and step.is_abrupt() and step.lasts(changes) and step.shows_in_energy()
+    return int(daily.day[after[0]]) if holds and not step.may_be_winter() else None
 
 
 def _surroundings(daily: DailySizes, changes: list[int], at: Rows, reach: int = _NEAR_DAYS) -> tuple[Rows, Rows]:
@@ -85,7 +78,7 @@ class _Step:
         daily, near = self.daily, np.r_[self.before, self.after]
         season = abs(daily.noon_height[self.after].mean() - daily.noon_height[self.before].mean())
         pv_kw = max(self.old, self.new, 1e-9) * daily.pv_kw[near].mean()
-        return float(MIN_STEP + 0.4 * season + np.clip(0.04 * daily.net_kw[near].mean() / pv_kw, 0, 0.15))
+        return float(MIN_STEP + 0.5 * season + np.clip(0.04 * daily.net_kw[near].mean() / pv_kw, 0, 0.15))
 
     def is_abrupt(self) -> bool:
         """Whether most of the step remains when a steady drift is fitted beside it."""
@@ -114,35 +107,23 @@ class _Step:
         whole = daily.level(np.arange(at, end[0])) - daily.level(np.arange(first[0], at))
         return self.share > _PLAIN_STEP or whole / (self.new - self.old) > 0.65
 
-    def shows_under_cloud(self) -> bool:
-        """Under thick cloud nothing casts a shadow and no inverter clips, so only a true loss shows there."""
-        daily, precision = self.daily, self.daily.dull_precision + 1e-30
-        low, high = (np.average(daily.dull_size[side], weights=precision[side]) for side in self._sides)
-        error = np.sqrt(1 / precision[self.before].sum() + 1 / precision[self.after].sum())
-        allowed = (
-            max(0.25 * high * self.share, 1.5 * error) if self._has_low_sun else max(0.6 * high * self.share, 2 * error)
-        )
-        return bool(low - high * (1 - self.share) < allowed)
-
     def may_be_winter(self) -> bool:
         """Whether snow, or the shade and reflection that come with a lower sun, may be all there is to it."""
-        daily = self.daily
-        height = daily.noon_height[self._sides[0]].mean()
-        recent = self.new < self.old and len(self.after) < 21 and self.after[-1] == len(daily.day) - 1
+        daily, falls = self.daily, self.new < self.old
+        smaller, larger = (self.after, self.before) if falls else (self.before, self.after)
+        height = daily.noon_height[smaller].mean()
+        recent = falls and len(self.after) < 21 and self.after[-1] == len(daily.day) - 1
         if recent and (height < 0.45 or np.median(daily.temp_c[self.after]) < 5):
             return True
-        return bool(self._has_low_sun and self.share < np.interp(height, (0.35, 0.6), (0.4, 0.2)))
-
-    @property
-    def _sides(self) -> tuple[Rows, Rows]:
-        """The days of the smaller size, then those of the larger."""
-        return (self.after, self.before) if self.new < self.old else (self.before, self.after)
-
-    @property
-    def _has_low_sun(self) -> bool:
-        """Whether the smaller size comes with a low and lower sun."""
-        smaller, larger = (float(self.daily.noon_height[side].mean()) for side in self._sides)
-        return smaller < min(0.6, larger)
+        if height > min(0.6, float(daily.noon_height[larger].mean())):
+            return False
+        if self.share < np.interp(height, (0.35, 0.6), (0.4, 0.2)):
+            return True
+        # Nothing casts a shadow under thick cloud, so a true loss shows there too.
+        precision = daily.dull_precision + 1e-30
+        low, high = (np.average(daily.dull_size[side], weights=precision[side]) for side in (smaller, larger))
+        error = np.sqrt(1 / precision[smaller].sum() + 1 / precision[larger].sum())
+        return bool(low - high * (1 - self.share) > max(0.25 * high * self.share, 1.5 * error))
 
 
 def _persistence(daily: DailySizes) -> float:

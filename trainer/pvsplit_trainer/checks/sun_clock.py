@@ -116,7 +116,8 @@ def _refuse_wrong_lengths(survey: Survey, days: _Days) -> None:
         return
     too_long = np.sum(days.lost_deg < -3) > max(2, len(days.day) / 3)
     far_too_short = len(days.day) >= 5 and np.quantile(days.lost_deg, 0.2) > 14
-    better = _better_place(survey, min(_DOUBTFUL_DEG, misfit_deg / 2))
+    just_dull = not too_long and len(days.day) < 10 and misfit_deg < 2 * _DOUBTFUL_DEG
+    better = "" if just_dull else _better_place(survey, min(_DOUBTFUL_DEG, misfit_deg / 2))
     if better or too_long or far_too_short:
         raise InputError(
             "the hours of daylight in the irradiance do not fit the sun at this latitude and date"

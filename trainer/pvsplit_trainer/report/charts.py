@@ -129,6 +129,7 @@ def _calendar(study: Study, y_ticks: list[Tick]) -> Plot:
         dates, pattern = pd.date_range(first, last, unit="s"), "{0.day} {0:%b}"
     else:
         dates, pattern = pd.date_range(first, last, freq="MS", unit="s"), "{0:%b}" if span_days < 330 else "{0:%b ’%y}"
+    dates = dates[(dates - first).days < 0.93 * span_days]  # a label needs room on its right
     every = math.ceil(len(dates) / _MOST_LABELS)
     middle = 0.5 if span_days < 75 else 0.0
     ticks = [(day.toordinal() + middle, pattern.format(day)) for day in dates[(every - 1) // 2 :: every]]
