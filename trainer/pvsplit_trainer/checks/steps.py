@@ -78,7 +78,7 @@ class _Step:
         daily, near = self.daily, np.r_[self.before, self.after]
         season = abs(daily.noon_height[self.after].mean() - daily.noon_height[self.before].mean())
         pv_kw = max(self.old, self.new, 1e-9) * daily.pv_kw[near].mean()
-        return float(MIN_STEP + 0.5 * season + np.clip(0.04 * daily.net_kw[near].mean() / pv_kw, 0, 0.15))
+        return float(MIN_STEP + np.hypot(0.5 * season, np.clip(0.04 * daily.net_kw[near].mean() / pv_kw, 0, 0.18)))
 
     def is_abrupt(self) -> bool:
         """Whether most of the step remains when a steady drift is fitted beside it."""
