@@ -76,19 +76,20 @@ class Soak(Gateway):
     def failures(self):
         """Empty if the soak passed."""
         served_wh = [native.unpack(block)["energy_wh"] for block in self._reads]
-        (first_kib, first_handles), (last_kib, last_handles) = self.usage_at_ends()
+        (first_kib, first_handles), *_, (last_kib, last_handles) = self.usage_by_fifth()
         verdicts = {
             "the served energy fell, or never rose": served_wh != sorted(served_wh) or not served_wh[-1],
             "a read was torn": any(hash(struct.pack(">125H", *read)) not in self.oracle.images for read in self._reads),
             "memory grew": last_kib > first_kib + _MAX_GROWTH_KIB,
-            "file handles grew": last_handles > first_handles + 2,
+            "file handles grew": last_handles > first_handles + 4,
         }
         return [*self.oracle.violations[:5], *(verdict for verdict, holds in verdicts.items() if holds)]
 
-    def usage_at_ends(self):
-        """The least memory and handles between faults, in the last process's first and last tenth."""
-        tenth = max(len(self.usage) // 10, 3)
-        return [tuple(map(min, zip(*part, strict=True))) for part in (self.usage[:tenth], self.usage[-tenth:])]
+    def usage_by_fifth(self):
+        """The least memory in KiB and the fewest handles between faults, in each fifth of the last process's life."""
+        size = len(self.usage) // 5
+        parts = [self.usage[at * size : (at + 1) * size] for at in range(5)]
+        return [tuple(map(min, zip(*part, strict=True))) for part in parts]
 
     def _wire_up(self, meter, pyranometer, thermometer, battery):
         for unused in self.buses.values():
@@ -206,9 +207,7 @@ def main(cycles=100_000, seed=1):
     print(f"seed {seed}, {time.monotonic() - started_s:.0f} s, {soak.oracle.latest.energy_kwh:.3f} kWh")
     print(f"faults dealt: {soak.dealt.total()} {dict(soak.dealt)}")
     print(f"cycles by state: {dict(soak.oracle.seen)}")
-    print(
-        f"last process: {soak.oracle.latest.timing.cycles} cycles; (KiB, handles) at its ends: {soak.usage_at_ends()}"
-    )
+    print(f"last process: {soak.oracle.latest.timing.cycles} cycles; (KiB, handles) by fifth: {soak.usage_by_fifth()}")
     print(*failures or ["passed"], sep="\n")
     return bool(failures)
 

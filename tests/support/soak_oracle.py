@@ -12,6 +12,7 @@ from pvsplit_shared.status import Status
 from tests.support.devices import Unit, sdm630, smp, xy_md02
 
 CYCLE_S, TIMEOUT_S, MAX_AGE_S, FROZEN_S = 0.004, 0.03, 0.1, 0.1
+FROZEN_POLLS = 20
 
 # A device's first value, its resolution, how many values it counts through, and its registers.
 _RAMPS = {
@@ -31,8 +32,8 @@ class Source:
     def __init__(self, role):
         self.role, self.unit = role, Unit(self._registers, late_s=2.5 * TIMEOUT_S)
         self._first, self._resolution, self._span, self._encode = _RAMPS[role]
-        self._sent_s = defaultdict(lambda: deque(maxlen=4))
-        self._count, self._moved_s, self._repeats, self.lie = 0, 0.0, 0, None
+        self._sent_s = defaultdict(lambda: deque(maxlen=500))
+        self._count, self.lie = 0, None
 
     def sent(self, value, since_s, until_s):
         counts = (value - self._first) / self._resolution
@@ -40,18 +41,14 @@ class Source:
         return abs(counts - round(counts)) < 0.01 and any(since_s <= time_s <= until_s for time_s in times)
 
     def _registers(self):
-        lie, now_s = self.lie, time.monotonic()
+        lie = self.lie
         if lie == "implausible":
             return self._encode(3000 if self.role.quantity != "power" else 21474.8)
         if lie == "invalid":
             return _INVALID.get(self.role) or sdm630(math.nan)
-        if lie == "frozen":
-            self._repeats += 1
-        else:
-            self._count, self._moved_s, self._repeats = (self._count + 1) % self._span, now_s, 0
-        # A frozen value passes for new only while the gateway cannot yet tell, with a margin for lost replies.
-        if self._repeats < 60 or now_s < self._moved_s + 3 * FROZEN_S:
-            self._sent_s[self._count].append(now_s)
+        if lie != "frozen":
+            self._count = (self._count + 1) % self._span
+        self._sent_s[self._count].append(time.monotonic())
         return self._encode(self._first + self._count * self._resolution)
 
 
@@ -64,6 +61,7 @@ class Oracle:
 
     def restart(self):
         self._before_s, self._model_id, self.latest = time.monotonic(), None, None
+        self._first_shown = {}
 
     def judge(self, monotonic_s, true_time_s, now):
         for complaint in (*self._inputs(monotonic_s, now), *self._estimate(true_time_s, now)):
@@ -84,6 +82,16 @@ class Oracle:
                 yield f"the {role}'s value is stale"
             elif not self._sources[role].sent(one.value, self._before_s - one.age_s, monotonic_s):
                 yield f"the {role}'s value is wrong, or older than its age says"
+            elif self._frozen(role, one, monotonic_s):
+                yield f"the {role}'s value is frozen"
+
+    def _frozen(self, role, one, monotonic_s):
+        """Counted from the first snapshot to show the value, as a stalled cycle cannot have seen it sooner."""
+        successes = one.polls - one.failures
+        if self._first_shown.get(role, (None,))[0] != one.value:
+            self._first_shown[role] = (one.value, monotonic_s, successes)
+        _, shown_s, earlier = self._first_shown[role]
+        return successes - earlier >= FROZEN_POLLS and self._before_s - one.age_s - shown_s >= FROZEN_S
 
     def _estimate(self, true_time_s, now):
         if now.valid == (Status.UNKNOWN in now.status):
