@@ -1,8 +1,8 @@
 """What a trained model holds. `model_file` stores it; docs/formats.md describes each field."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Any
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import Within
@@ -11,6 +11,19 @@ Fraction = Annotated[float, Within(0, 1)]
 Kilowatts = Annotated[float, Within(0, 1e7)]
 Tilt = Annotated[float, Within(0, 90)]
 Azimuth = Annotated[float, Within(0, 360)]  # clockwise from north
+Weight = Annotated[float, Within(0, 100)]
+Chance = Annotated[float, Within(1e-9, 1)]
+Gain = Annotated[float, Within(0, 3)]
+
+# The axes of the model's tables. They are part of its format.
+CLEARNESS_KNOTS = (0.3, 0.5, 0.7, 0.85, 1.0, 1.15, 1.4)  # GHI over clear-sky GHI
+ELEVATION_KNOTS_DEG = (0.0, 6.0, 12.0, 19.0, 27.0, 37.0, 50.0, 65.0, 90.0)
+SMOOTHING_TIMES_S = (30.0, 180.0, 1800.0)
+ERROR_CUES = ("power", "weak light", "partial cloud", "change", "unrest")
+PERIODS = 12  # six of four hours on a weekday, then six at the weekend
+
+USUAL_SLOW_ERROR = (0.02, 0.02, 0.04, 0.0, 0.05)
+USUAL_FAST_ERROR = (0.0, 0.0, 0.03, 0.15, 0.1)
 
 
 @dataclass(frozen=True)
@@ -28,7 +41,7 @@ class Site:
 @dataclass(frozen=True)
 class Constants:
     albedo: Fraction = 0.2
-    beta_k_per_wm2: Annotated[float, Within(0, 0.1)] = 0.0378
+    beta_k_per_wm2: Annotated[float, Within(0, 0.2)] = 0.0378
     gamma_per_k: Annotated[float, Within(-0.01, 0)] = -0.0043
 
 
@@ -38,11 +51,52 @@ class Plant:
 
     planes_deg: tuple[tuple[Tilt, Azimuth], ...]
     alpha_kwp: tuple[Kilowatts, ...]
+    constants: Constants = field(default_factory=Constants)
     assumed_temp_c: Annotated[float, Within(-60, 60)] = 15.0
+    uses_temperature: bool = True  # false if trained without, since α then includes the site's usual heat
+    ghi_offset_wm2: Annotated[float, Within(-100, 100)] = 0.0  # what the pyranometer reads in the dark
+    reflection_loss: bool = False
+    low_light_wm2: Annotated[float, Within(0, 500)] = 0.0  # efficiency halves at this irradiance
+    beam_gains: tuple[Gain, ...] = (1.0,) * len(CLEARNESS_KNOTS)  # on DISC's direct irradiance
+    shading: tuple[tuple[Gain, ...], ...] = ((1.0,),) * len(ELEVATION_KNOTS_DEG)  # on the beam; azimuths evenly from 0
+    smoothing: tuple[Fraction, ...] = (0.0,) * len(SMOOTHING_TIMES_S)  # the share of the plant with each delay
+    limit_kw: Annotated[float, Within(1e-6, 1e7)] | None = None  # where the inverters clip
 
     def __post_init__(self) -> None:
-        if not self.planes_deg or len(self.planes_deg) != len(self.alpha_kwp):
-            raise InputError("plant.alpha_kwp must hold one capacity for each of plant.planes_deg")
+        _check_shape("plant.alpha_kwp", self.alpha_kwp, len(self.planes_deg))
+        _check_shape("plant.beam_gains", self.beam_gains, len(CLEARNESS_KNOTS))
+        _check_shape("plant.shading", self.shading, len(ELEVATION_KNOTS_DEG), max(map(len, self.shading), default=0))
+        _check_shape("plant.smoothing", self.smoothing, len(SMOOTHING_TIMES_S))
+
+
+@dataclass(frozen=True)
+class Fusion:
+    """What was learnt of demand and of the plant model's error. With its defaults, the meter is not used."""
+
+    step_s: Annotated[float, Within(1e-3, 86400)] = 600.0  # at which it was learnt
+    trust: Fraction = 0.0  # the share of the filter's correction that is applied
+    size_kw: Annotated[float, Within(1e-6, 1e7)] = 1.0  # the plant's scale, for the error's cues
+    slow_error: tuple[Weight, ...] = USUAL_SLOW_ERROR  # a weight for each of ERROR_CUES
+    fast_error: tuple[Weight, ...] = USUAL_FAST_ERROR
+    slow_error_time_s: Annotated[float, Within(1, 1e7)] = 7200.0
+    bias: Weight = 0.05  # the relative error that training may have left in the plant's size
+    levels_kw: tuple[Annotated[float, Within(-1e8, 1e8)], ...] = (0.0,)  # demand's mean in each regime
+    spreads_kw: tuple[Annotated[float, Within(1e-9, 1e8)], ...] = (1e6,)
+    persistence: tuple[Fraction, ...] = (0.0,)  # the correlation of one step with the next, within a regime
+    occupancy: tuple[tuple[Chance, ...], ...] = ((1.0,),) * PERIODS  # period, regime
+    transitions: tuple[tuple[tuple[Chance, ...], ...], ...] = (((0.5, 0.5),),) * PERIODS  # jumps, then staying
+    idle_band_kw: Kilowatts = 0.0  # a battery holds the meter this near to zero
+    only_pv_exports: bool = False
+    usual_clearness: Gain | None = None  # stands in for a failed pyranometer
+
+    def __post_init__(self) -> None:
+        regimes = len(self.levels_kw)
+        _check_shape("fusion.slow_error", self.slow_error, len(ERROR_CUES))
+        _check_shape("fusion.fast_error", self.fast_error, len(ERROR_CUES))
+        _check_shape("fusion.spreads_kw", self.spreads_kw, regimes)
+        _check_shape("fusion.persistence", self.persistence, regimes)
+        _check_shape("fusion.occupancy", self.occupancy, PERIODS, regimes)
+        _check_shape("fusion.transitions", self.transitions, PERIODS, regimes, regimes + 1)
 
 
 @dataclass(frozen=True)
@@ -87,4 +141,12 @@ class Model:
     plant: Plant
     capacity: Capacity
     training: Training
-    constants: Constants = field(default_factory=Constants)
+    fusion: Fusion = field(default_factory=Fusion)
+
+
+def _check_shape(name: str, table: Sequence[Any], *sizes: int) -> None:
+    """Kernels do not check their indices, so no table may be short."""
+    if len(table) != sizes[0] or not table:
+        raise InputError(f"{name} must hold {sizes[0] or 'some'} items, not {len(table)}")
+    for row in table if sizes[1:] else ():
+        _check_shape(f"each row of {name}", row, *sizes[1:])

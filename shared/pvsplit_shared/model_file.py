@@ -5,12 +5,14 @@ import hashlib
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.model import Model
 from pvsplit_shared.records import parse_record
+
+Part = TypeVar("Part")
 
 FORMAT = "pvsplit-model"
 VERSION = 1
@@ -75,3 +77,15 @@ def _digest(body: dict[str, Any]) -> str:
     # Every number is read back as a float, since other JSON tools rewrite 1.0 as 1.
     plain = json.loads(json.dumps(body), parse_int=float)
     return hashlib.sha256(json.dumps(plain, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def rounded(part: Part, digits: int = 6) -> Part:
+    """A part of a model with every number cut to significant digits, which keeps the file small and readable."""
+    if isinstance(part, float):
+        return cast(Part, float(f"{part:.{digits}g}"))
+    if isinstance(part, tuple):
+        return cast(Part, tuple(rounded(item, digits) for item in part))
+    if dataclasses.is_dataclass(part) and not isinstance(part, type):
+        fields = {field.name: rounded(getattr(part, field.name), digits) for field in dataclasses.fields(part)}
+        return dataclasses.replace(part, **fields)
+    return part

@@ -103,7 +103,7 @@ def _parse_tuple(hints: tuple[Any, ...], value: Any, where: str) -> tuple[Any, .
 def _parse_scalar(kind: type, value: Any, where: str) -> Any:
     if kind is float and type(value) is int and abs(value) < 1e300:
         return float(value)
-    if type(value) is not kind or (kind is float and not math.isfinite(value)):
+    if type(value) is not kind or (isinstance(value, float) and not math.isfinite(value)):
         raise InputError(f"{where} must be {_KINDS[kind]}, not {_shown(value)}")
     return value
 

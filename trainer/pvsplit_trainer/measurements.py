@@ -6,6 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvsplit_shared.model import Site
+from pvsplit_shared.physics.sun import sun_vectors
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
 
 @dataclass(frozen=True)
 class Measurements:
@@ -47,9 +52,32 @@ class Measurements:
         """The first row of each unbroken run of intervals."""
         return np.flatnonzero(np.abs(np.diff(self.time_s, prepend=-np.inf) - self.step_s) > 0.01 * self.step_s)
 
+    def sun(self, site: Site) -> NDArray[np.float64]:
+        """The unit vector (east, north, up) to the sun at each interval's middle."""
+        return sun_vectors(self.time_s + self.step_s / 2, float(site.latitude_deg), float(site.longitude_deg))
+
+    def local_s(self, longitude_deg: float) -> NDArray[np.float64]:
+        """Each interval's middle in mean solar time, in seconds since 1970."""
+        return self.time_s + (self.step_s / 2 + 240 * longitude_deg)
+
     def solar_day(self, longitude_deg: float) -> NDArray[np.int64]:
         """Each row's day since 1970, changing at mean solar midnight so that no daylight is cut in two."""
-        return np.floor((self.time_s + self.step_s / 2 + 240 * longitude_deg) / 86400).astype(np.int64)
+        return np.floor(self.local_s(longitude_deg) / 86400).astype(np.int64)
+
+    def thinned(self, most_rows: int, longitude_deg: float) -> "Measurements":
+        """About `most_rows` rows, as whole days spread evenly over seasons and days of the week."""
+        day = np.cumsum(np.diff(self.solar_day(longitude_deg), prepend=-np.inf) > 0) - 1
+        return self.where(day * _GOLDEN_RATIO % 1 < most_rows / len(self))
+
+    def averaged_up_to(self, longest_s: float) -> "Measurements":
+        """Complete rows at the longest step within `longest_s` that leaves half of the data in unbroken runs."""
+        rows = int(longest_s / self.step_s + 1e-6)
+        while rows > 1:
+            coarse = self.coarsened(rows * self.step_s).complete()
+            if 2 * rows * (len(coarse) - len(coarse.run_starts())) >= len(self):
+                return coarse
+            rows //= 2
+        return self
 
     def coarsened(self, step_s: float) -> "Measurements":
         """Means over the whole multiple of the step that is nearest to `step_s`.

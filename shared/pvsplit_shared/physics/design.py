@@ -9,19 +9,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsplit_shared.jit import kernel
-from pvsplit_shared.model import Constants, Site
-from pvsplit_shared.physics.irradiance import diffuse_on_plane_wm2, heat_factor, relative_pressure, split_light
+from pvsplit_shared.kernel_data import own
+from pvsplit_shared.model import Plant, Site
+from pvsplit_shared.physics.irradiance import (
+    DIFFUSE_TRANSMITTED,
+    clearness,
+    diffuse_on_plane_wm2,
+    disc_dni_wm2,
+    heat_factor,
+    relative_pressure,
+    split_light,
+    transmitted,
+)
 from pvsplit_shared.physics.planes import normals, planes_deg
 from pvsplit_shared.physics.sun import distance_factor, sun_vector
+from pvsplit_shared.physics.tables import beam_gain, unshaded
 
 Array = NDArray[np.float64]
 
-LONGEST_SUB_STEP_S = 600.0
+LONGEST_SUB_STEP_S = 900.0
 _ROWS_PER_TASK = 50_000
 
 
 class Scene(NamedTuple):
-    """A site and the model's constants, in the form that kernels take."""
+    """A site and its plant's optics, in the form that kernels take."""
 
     sin_latitude: float
     cos_latitude: float
@@ -30,50 +41,125 @@ class Scene(NamedTuple):
     albedo: float
     beta_k_per_wm2: float
     gamma_per_k: float
+    ghi_offset_wm2: float
+    reflection_loss: bool
+    low_light_wm2: float
+    corrected: bool  # whether the two tables hold anything but ones
+    beam_gains: Array
+    shading: Array
+    normals: Array
 
 
-def scene_of(site: Site, constants: Constants) -> Scene:
+def scene_of(site: Site, plant: Plant) -> Scene:
     latitude = math.radians(site.latitude_deg)
+    beam_gains, shading = np.array(plant.beam_gains, np.float64), np.array(plant.shading, np.float64)
     return Scene(
         math.sin(latitude),
         math.cos(latitude),
         float(site.longitude_deg),
         relative_pressure(float(site.altitude_m)),
-        constants.albedo,
-        constants.beta_k_per_wm2,
-        constants.gamma_per_k,
+        float(plant.constants.albedo),
+        float(plant.constants.beta_k_per_wm2),
+        float(plant.constants.gamma_per_k),
+        float(plant.ghi_offset_wm2),
+        plant.reflection_loss,
+        float(plant.low_light_wm2),
+        bool((beam_gains != 1).any() or (shading != 1).any()),
+        beam_gains,
+        shading,
+        normals(plant.planes_deg),
     )
 
 
 @kernel
-def _fill_rows(
-    scene: Scene, planes: Array, step_s: float, time_s: Array, ghi_wm2: Array, temp_c: Array, out: Array
-) -> None:
+def sun_at(scene: Scene, time_s: float) -> tuple[float, float, float]:
+    return sun_vector(time_s, scene.sin_latitude, scene.cos_latitude, scene.longitude_deg)
+
+
+@kernel
+def add_planes(scene: Scene, time_s: float, step_s: float, ghi_wm2: float, temp_c: float, out: Array) -> float:
+    """Add the interval's row of M to `out`, and return the sun's mean height (the cosine of its zenith angle).
+
+    A long interval is cut into parts, which share its light as the sun's height does.
+    """
     parts = math.ceil(step_s / LONGEST_SUB_STEP_S)
-    for row in range(len(time_s)):
+    sun, height = (0.0, 0.0, 0.0), 0.0
+    for part in range(parts):
+        sun = sun_at(scene, time_s + (part + 0.5) * step_s / parts)
+        height += max(sun[2], 0.0) / parts
+    light_wm2 = ghi_wm2 - scene.ghi_offset_wm2
+    if height > 0 and light_wm2 > 0:
         for part in range(parts):
-            at_s = time_s[row] + (part + 0.5) * step_s / parts
-            east, north, up = sun_vector(at_s, scene.sin_latitude, scene.cos_latitude, scene.longitude_deg)
-            direct, sky, ground = split_light(ghi_wm2[row], up, distance_factor(at_s), scene.pressure_ratio)
-            for j in range(planes.shape[1]):
-                incidence = max(east * planes[0, j] + north * planes[1, j] + up * planes[2, j], 0.0)
-                light = direct * incidence + diffuse_on_plane_wm2(sky, scene.albedo * ground, planes[2, j])
-                out[row, j] += (
-                    light * heat_factor(light, temp_c[row], scene.beta_k_per_wm2, scene.gamma_per_k) / (1000 * parts)
-                )
+            at_s = time_s + (part + 0.5) * step_s / parts
+            east, north, up = sun_at(scene, at_s) if parts > 1 else sun
+            if up > 0:
+                _add_instant(scene, at_s, east, north, up, light_wm2 * up / height, temp_c, 1 / parts, out)
+    return height
+
+
+@kernel
+def _add_instant(
+    scene: Scene,
+    time_s: float,
+    east: float,
+    north: float,
+    up: float,
+    ghi_wm2: float,
+    temp_c: float,
+    weight: float,
+    out: Array,
+) -> None:
+    distance = distance_factor(time_s)
+    dni_wm2 = disc_dni_wm2(ghi_wm2, up, distance, scene.pressure_ratio)
+    if scene.corrected:
+        dni_wm2 *= beam_gain(scene.beam_gains, clearness(ghi_wm2, up))
+    direct_wm2, sky_wm2, ground_wm2 = split_light(ghi_wm2, dni_wm2, up, distance)
+    if scene.corrected:
+        direct_wm2 *= unshaded(scene.shading, east, north, up)
+    planes, low_light_wm2 = scene.normals, scene.low_light_wm2
+    for j in range(len(out)):
+        incidence = max(east * planes[0, j] + north * planes[1, j] + up * planes[2, j], 0.0)
+        diffuse_wm2 = diffuse_on_plane_wm2(sky_wm2, scene.albedo * ground_wm2, planes[2, j])
+        if scene.reflection_loss:
+            incidence, diffuse_wm2 = incidence * transmitted(incidence), diffuse_wm2 * DIFFUSE_TRANSMITTED
+        plane_wm2 = direct_wm2 * incidence + diffuse_wm2
+        efficiency = heat_factor(plane_wm2, temp_c, scene.beta_k_per_wm2, scene.gamma_per_k)
+        if low_light_wm2 > 0:
+            efficiency *= plane_wm2 * (1 + low_light_wm2 / 1000) / (plane_wm2 + low_light_wm2)
+        out[j] += plane_wm2 * max(efficiency, 0.0) * (weight / 1000)
+
+
+@kernel
+def _fill_rows(scene: Scene, step_s: float, time_s: Array, ghi_wm2: Array, temp_c: Array, out: Array) -> None:
+    for row in range(len(time_s)):
+        add_planes(scene, time_s[row], step_s, ghi_wm2[row], temp_c[row], out[row])
+        if math.isnan(ghi_wm2[row]):
+            out[row] = math.nan
 
 
 def design_matrix(
-    site: Site, time_s: Array, step_s: float, ghi_wm2: Array, temp_c: Array, *, threads: int | None = None
+    site: Site,
+    time_s: Array,
+    step_s: float,
+    ghi_wm2: Array,
+    temp_c: Array,
+    *,
+    plant: Plant | None = None,
+    threads: int | None = None,
 ) -> Array:
-    """The paper's M in kW per kWp, for intervals that start at `time_s`. `threads` defaults to every core."""
-    scene, planes = scene_of(site, Constants()), normals(planes_deg(site.latitude_deg))
-    columns = [np.array(column, np.float64) for column in (time_s, ghi_wm2, temp_c)]
-    out = np.zeros((len(time_s), planes.shape[1]))
+    """M in kW per kWp, for intervals that start at `time_s`.
+
+    It is the paper's, unless `plant` gives other planes and optics. `threads` defaults to every core.
+    """
+    if plant is None:
+        planes = planes_deg(site.latitude_deg)
+        plant = Plant(planes, (0.0,) * len(planes))
+    scene = scene_of(site, plant)
+    out = np.zeros((len(time_s), len(plant.planes_deg)))
 
     def fill(first: int) -> None:
         rows = slice(first, first + _ROWS_PER_TASK)
-        _fill_rows(scene, planes, float(step_s), columns[0][rows], columns[1][rows], columns[2][rows], out[rows])
+        _fill_rows(scene, float(step_s), own(time_s[rows]), own(ghi_wm2[rows]), own(temp_c[rows]), out[rows])
 
     with ThreadPoolExecutor(threads or os.cpu_count()) as pool:
         list(pool.map(fill, range(0, len(out), _ROWS_PER_TASK)))

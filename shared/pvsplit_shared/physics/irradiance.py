@@ -6,11 +6,12 @@ from pvsplit_shared.jit import kernel
 
 DISC_SOLAR_CONSTANT_WM2 = 1370.0
 SOLAR_CONSTANT_WM2 = 1366.1
+TWILIGHT_WM2 = 15.0
+DIFFUSE_TRANSMITTED = 0.95
 
 # Low-sun guards. DISC's polynomials diverge beyond their fitted air mass, and both models divide by cos(zenith).
 MAX_AIR_MASS = 12.0
 MIN_COS_ZENITH_DISC = 0.065
-MIN_COS_ZENITH_HAY_DAVIES = 0.01745
 # Where others cut the beam off at 87°, it fades out here, and then all light does, so that nothing jumps.
 COS_ZENITH_FULL_BEAM = math.cos(math.radians(85.0))
 COS_ZENITH_NO_BEAM = math.cos(math.radians(89.0))
@@ -43,22 +44,21 @@ def disc_dni_wm2(ghi_wm2: float, cos_zenith: float, distance_factor: float, pres
 
 @kernel
 def split_light(
-    ghi_wm2: float, cos_zenith: float, distance_factor: float, pressure_ratio: float
+    ghi_wm2: float, dni_wm2: float, cos_zenith: float, distance_factor: float
 ) -> tuple[float, float, float]:
-    """Light from the sun's direction (normal to it), from the even sky, and onto the ground, in W/m².
+    """Light from the sun's direction (normal to it), from the even sky, and onto the ground. The sun must be up.
 
     Hay and Davies (1980) count the circumsolar share of the diffuse light with the beam.
     """
-    if cos_zenith <= 0 or ghi_wm2 <= 0:
-        return 0.0, 0.0, 0.0
     if cos_zenith <= COS_ZENITH_NO_BEAM:
         twilight_wm2 = ghi_wm2 * cos_zenith / COS_ZENITH_NO_BEAM
         return 0.0, twilight_wm2, twilight_wm2
+    outside_wm2 = SOLAR_CONSTANT_WM2 * distance_factor
     fade = min((cos_zenith - COS_ZENITH_NO_BEAM) / (COS_ZENITH_FULL_BEAM - COS_ZENITH_NO_BEAM), 1.0)
-    dni_wm2 = fade * disc_dni_wm2(ghi_wm2, cos_zenith, distance_factor, pressure_ratio)
-    dhi_wm2 = max(ghi_wm2 - dni_wm2 * cos_zenith, 0.0)
-    circumsolar_wm2 = dhi_wm2 * dni_wm2 / (SOLAR_CONSTANT_WM2 * distance_factor)
-    return dni_wm2 + circumsolar_wm2 / max(cos_zenith, MIN_COS_ZENITH_HAY_DAVIES), dhi_wm2 - circumsolar_wm2, ghi_wm2
+    beam_wm2 = min(fade * dni_wm2, ghi_wm2 / cos_zenith, outside_wm2)
+    dhi_wm2 = ghi_wm2 - beam_wm2 * cos_zenith
+    circumsolar_wm2 = dhi_wm2 * beam_wm2 / outside_wm2
+    return beam_wm2 + circumsolar_wm2 / cos_zenith, dhi_wm2 - circumsolar_wm2, ghi_wm2
 
 
 @kernel
@@ -76,3 +76,15 @@ def heat_factor(plane_wm2: float, temp_c: float, beta_k_per_wm2: float, gamma_pe
 def clear_sky_ghi_wm2(cos_zenith: float) -> float:
     """Haurwitz (1945)."""
     return 1098 * cos_zenith * math.exp(-0.059 / cos_zenith) if cos_zenith > 0 else 0.0
+
+
+@kernel
+def clearness(ghi_wm2: float, cos_zenith: float) -> float:
+    """GHI over its clear-sky value, which is padded so that the ratio stays tame at dawn."""
+    return ghi_wm2 / (clear_sky_ghi_wm2(cos_zenith) + TWILIGHT_WM2)
+
+
+@kernel
+def transmitted(cos_incidence: float) -> float:
+    """The share of the beam that passes the glass, relative to normal incidence (Schlick 1994)."""
+    return 1 - (1 - cos_incidence) ** 5

@@ -23,8 +23,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     site, settings = common.site_of(args), method_settings(args)
     common.check_outputs([args.output, args.report], args.data)
+    from pvsplit_trainer.summaries import training_lines, training_summary
     from pvsplit_trainer.training import train
 
     data = common.read_data(args)
     trained = train(data, site, settings)
+    common.tell(note.message for note in trained.screening.notes)
+    common.tell(f"warning: {finding.message}" for finding in trained.screening.findings)
     save_model(trained.model, args.output)
+    if args.report:
+        from pvsplit_trainer.report.page import render
+
+        write_whole(args.report, render(trained.model, data, trained.screening))
+    if args.json:
+        common.print_json(training_summary(trained))
+    else:
+        print(*training_lines(trained), *(f"Wrote {path}" for path in (args.output, args.report) if path), sep="\n")

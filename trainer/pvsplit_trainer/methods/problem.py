@@ -40,7 +40,7 @@ class Problem:
 
 
 def problem_at_step(data: Measurements, site: Site, given_step_s: float | None, default_step_s: float) -> Problem:
-    coarse = _at_default_step(data, default_step_s) if given_step_s is None else _at_step(data, given_step_s)
+    coarse = data.averaged_up_to(default_step_s) if given_step_s is None else _at_step(data, given_step_s)
     problem = Problem.of(coarse, site)
     if problem.daylight()[problem.followers()].sum() < problem.design.shape[1]:
         raise InputError(
@@ -72,14 +72,3 @@ def _at_step(data: Measurements, step_s: float) -> Measurements:
             f" not {duration_text(step_s)}"
         )
     return data.coarsened(step_s).complete()
-
-
-def _at_default_step(data: Measurements, longest_s: float) -> Measurements:
-    """At the longest step within `longest_s` that leaves half of the data in runs; many gaps force a shorter one."""
-    rows = int(longest_s / data.step_s + 1e-6)
-    while rows > 1:
-        coarse = data.coarsened(rows * data.step_s).complete()
-        if 2 * rows * (len(coarse) - len(coarse.run_starts())) >= len(data):
-            return coarse
-        rows //= 2
-    return data

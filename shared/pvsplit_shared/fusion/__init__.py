@@ -1,0 +1,1 @@
+"""Weighs the meter against the irradiance model, one interval at a time."""

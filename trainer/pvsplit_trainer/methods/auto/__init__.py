@@ -1,0 +1,85 @@
+"""The default method: one robust regression over several time scales, on a fuller model of the plant."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pvsplit_shared.model import Plant, Site
+from pvsplit_shared.physics.planes import planes_deg
+from pvsplit_trainer.battery import idle_band_kw
+from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.methods.auto.contrasts import Contrasts
+from pvsplit_trainer.methods.auto.regression import Regression
+from pvsplit_trainer.methods.auto.unknowns import Parts, Unknowns
+from pvsplit_trainer.methods.fit import Fit
+from pvsplit_trainer.methods.settings import MethodSettings, duration_text
+from pvsplit_trainer.progress import progress
+
+_FIT_STEP_S = 300.0  # at shorter steps, sensor and roofs are too often under different clouds
+_MOST_ROWS = 110_000  # a year at that step
+_ROUNDS, _ROUND_OF_CLIPPING = 6, 2
+_DEEP_NIGHT = -0.3  # the sun's height
+_ALL_PARTS = Parts()
+
+
+def fit(data: Measurements, site: Site, settings: MethodSettings, parts: Parts = _ALL_PARTS) -> Fit:
+    data = data.averaged_up_to(_FIT_STEP_S).thinned(_MOST_ROWS, site.longitude_deg)
+    planes, height = planes_deg(site.latitude_deg), data.sun(site)[:, 2]
+    dark_wm2 = data.column("ghi_wm2")[height < -0.1]
+    offset_wm2 = float(np.clip(np.median(dark_wm2), -50, 50)) if len(dark_wm2) and parts.night_offset else 0.0
+    base = Plant(planes, (0.0,) * len(planes), ghi_offset_wm2=offset_wm2, reflection_loss=parts.reflection)
+    idle_kw = idle_band_kw(data.net_kw)
+    data = data.where(height > _DEEP_NIGHT)
+
+    informative = np.abs(data.net_kw) >= idle_kw
+    unknowns, contrasts = Unknowns(data, site, base, parts), Contrasts(data, informative)
+    regression = Regression(unknowns, contrasts, data.net_kw, data.local_s(site.longitude_deg))
+    for round_ in progress(range(_ROUNDS), "fitting the plant"):
+        if round_ == _ROUND_OF_CLIPPING and parts.clipping:
+            _try_clipping(unknowns, regression)
+        regression.step()
+    if regression.x[unknowns.inverse_limit] and not _clips(unknowns, regression):
+        regression.x[unknowns.inverse_limit] = 0
+        regression.step()
+
+    plant = unknowns.plant(regression.x)
+    if not sum(plant.alpha_kwp):
+        plant = replace(base, reflection_loss=False)
+    parameters: dict[str, float | str] = {"fit_step_s": data.step_s, "longest_lag_s": contrasts.lags_s[-1]}
+    return Fit(plant, parameters, tuple(_reasons(plant, contrasts, float(np.mean(~informative)))))
+
+
+def _try_clipping(unknowns: Unknowns, regression: Regression) -> None:
+    """A limit above every reading has no slope to follow, so start from one that bites."""
+    pv_kw = unknowns.pv_kw(regression.x)
+    if pv_kw.any():
+        regression.x[unknowns.inverse_limit] = 1 / np.quantile(pv_kw[pv_kw > 0], 0.95)
+
+
+def _clips(unknowns: Unknowns, regression: Regression) -> bool:
+    """A false limit learnt in winter would ruin the summer, so it must bite often and be beyond doubt."""
+    limit = unknowns.inverse_limit
+    free = regression.x.copy()
+    free[limit] = 0
+    free_kw = unknowns.pv_kw(free)
+    often = np.sum(free_kw * regression.x[limit] > 1.05) > 0.01 * np.sum(free_kw > 0)
+    return bool(often and regression.x[limit] - 1 / free_kw.max() > 5 * np.sqrt(regression.covariance[limit, limit]))
+
+
+def _reasons(plant: Plant, contrasts: Contrasts, idle_share: float) -> list[str]:
+    lags = ", ".join(map(duration_text, contrasts.lags_s))
+    reasons = [
+        f"Method auto combined changes of power over {lags} with its level, since no one time scale suits every site."
+        " Quiet hours counted most, and demand's daily routine was fitted alongside."
+    ]
+    if idle_share:
+        reasons.append(f"{idle_share:.0%} of the rows in or near daylight were not fitted: the meter was held at zero.")
+    if plant.limit_kw:
+        reasons.append(f"The inverters clip at {plant.limit_kw:.3g} kW: power stops rising there.")
+    shading = np.array(plant.shading)
+    if shading.min() < 0.7:
+        azimuth_deg = 360 * shading.min(axis=0).argmin() / shading.shape[1]
+        reasons.append(f"Shade was fitted; it is deepest with the sun at an azimuth near {azimuth_deg:.0f}°.")
+    if abs(plant.ghi_offset_wm2) >= 1:
+        reasons.append(f"The pyranometer reads {plant.ghi_offset_wm2:.1f} W/m² in the dark, which is taken off.")
+    return reasons

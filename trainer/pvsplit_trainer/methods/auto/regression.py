@@ -1,0 +1,70 @@
+"""Fits the plant and demand's routine together, by Gauss-Newton steps on the reweighted contrasts."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, optimize, sparse
+
+from pvsplit_trainer.methods.auto.contrasts import Contrasts
+from pvsplit_trainer.methods.auto.routine import routine_basis, routine_precision
+from pvsplit_trainer.methods.auto.unknowns import Unknowns
+
+Array = NDArray[np.float64]
+
+_REWEIGHTINGS = 2  # for each linearisation, which costs more
+
+
+class Regression:
+    """`x` holds the plant's unknowns, and `covariance` their uncertainty."""
+
+    def __init__(self, unknowns: Unknowns, contrasts: Contrasts, net_kw: Array, local_s: Array) -> None:
+        self._unknowns, self._contrasts, self._net_kw = unknowns, contrasts, net_kw
+        self._basis, self._routine_precision = routine_basis(local_s), routine_precision()
+        self._least_size_kwp = 0.01 * float(np.ptp(np.percentile(net_kw, [1, 99]))) + 1e-6
+        self.x = unknowns.expected.copy()
+        self.x[unknowns.alpha] = unknowns.usual_shares
+        self.x[unknowns.alpha] *= max(-contrasts.typical_slope(net_kw, unknowns.pv_kw(self.x)), self._least_size_kwp)
+        self.covariance = np.eye(len(self.x))
+        demand_kw = net_kw + unknowns.pv_kw(self.x)
+        self._routine = np.r_[np.zeros(self._basis.shape[1] - 1), np.median(demand_kw)]
+        self._routine_kw = 0.5 * float(np.std(demand_kw)) + 1e-6
+
+    def step(self) -> None:
+        unknowns, x = self._unknowns, self.x
+        pv_kw = unknowns.pv_kw(x)
+        size_kwp = max(float(x[unknowns.alpha].sum()), self._least_size_kwp)
+        dense, shade = unknowns.slopes(x, pv_kw)
+        thin = sparse.hstack([shade, -self._basis], format="csr")
+        residual_kw = self._net_kw + pv_kw - self._basis @ self._routine
+        present = np.r_[x, self._routine]
+        move = np.zeros(len(present))
+        for _ in range(_REWEIGHTINGS):
+            moved_kw = residual_kw + dense @ move[: dense.shape[1]] + thin @ move[dense.shape[1] :]
+            weights = self._contrasts.precision(moved_kw, pv_kw, unknowns.clearness, 1e-3 * size_kwp)
+            weighted, weighted_kw = weights @ dense, weights @ residual_kw
+            cross = thin.T @ weighted
+            routine_prior = self._routine_precision / self._routine_kw**2
+            prior = linalg.block_diag(unknowns.precision(size_kwp), routine_prior)
+            hessian = np.block([[dense.T @ weighted, cross.T], [cross, (thin.T @ (weights @ thin)).toarray()]]) + prior
+            pull = prior @ (np.r_[unknowns.expected, 0 * self._routine] - present)
+            descent = pull - np.r_[weighted_kw @ dense, weighted_kw @ thin]
+            move, covariance = _bounded_minimum(hessian, descent, unknowns.lowest - x)
+            # How strong the routine is follows from the evidence (MacKay 1992).
+            routine = self._routine + move[len(x) :]
+            determined = len(routine) - 1 - np.sum(covariance[len(x) :, len(x) :] * routine_prior)
+            swing_kw = np.sqrt(routine @ self._routine_precision @ routine / max(determined, 0.5))
+            self._routine_kw = max(float(swing_kw), 1e-3 * size_kwp)
+        self.x, self._routine = np.clip(x + move[: len(x)], unknowns.lowest, unknowns.highest), routine
+        self.covariance = covariance[: len(x), : len(x)]
+
+
+def _bounded_minimum(hessian: Array, descent: Array, lowest: Array) -> tuple[Array, Array]:
+    """Minimise ½ mᵀ H m - dᵀ m with a floor under the leading unknowns. Also returns H⁻¹."""
+    scale = np.diag(hessian) ** -0.5
+    covariance = linalg.cho_solve(linalg.cho_factor(hessian * np.outer(scale, scale)), np.diag(scale)) * scale[:, None]
+    free, bounded = covariance @ descent, len(lowest)
+    # The dual has a variable for each floor, and few of them are in play.
+    deviation = np.sqrt(np.diag(covariance)[:bounded])
+    root = linalg.cholesky(covariance[:bounded, :bounded] / np.outer(deviation, deviation) + 1e-12 * np.eye(bounded))
+    shortfall = linalg.solve_triangular(root, (lowest - free[:bounded]) / deviation, trans="T")
+    push = optimize.nnls(root, shortfall, maxiter=30 * bounded)[0] / deviation
+    return free + covariance[:, :bounded] @ push, covariance

@@ -1,0 +1,1 @@
+"""Learns how far to trust the meter at a site, from net power alone."""
