@@ -28,6 +28,7 @@ class Study:
     step_s: float  # of `table`
     band_kw: float | None  # half the band's mean width by day
     coverage: pd.DataFrame  # for each day with a row, the shares of it that are `used` and `left_out`
+    span_s: float  # from the first complete row to the last
     total: Energy
     months: dict[pd.Period, Energy]
 
@@ -47,9 +48,10 @@ def study(model: Model, data: Measurements, screening: Screening) -> Study:
     verdict = judge(model, screening, band_kw, drifting / max(len(table), 1), len(warnings))
     read, used = (_share_of_each_day(rows.complete(), model) for rows in (data, screening.data))
     coverage = pd.DataFrame({"used": used, "left_out": read.sub(used, fill_value=0)}).fillna(0)
-    span_s = (coverage.index[-1] - coverage.index[0]).total_seconds() + 86400
+    start_s = data.complete().time_s
+    span_s = float(start_s[-1] - start_s[0]) + data.step_s
     total, months = energy_of(table, sound.step_s, span_s), monthly_energy(table, sound.step_s)
-    return Study(model, screening, verdict, warnings, table, sound.step_s, band_kw, coverage, total, months)
+    return Study(model, screening, verdict, warnings, table, sound.step_s, band_kw, coverage, span_s, total, months)
 
 
 def _solar_time(data: Measurements, model: Model) -> pd.DatetimeIndex:
