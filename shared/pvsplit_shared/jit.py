@@ -19,13 +19,22 @@ ENABLED = os.environ.get("PVSPLIT_JIT") != "0" and find_spec("numba") is not Non
 
 def kernel(function: Function) -> Function:
     """Mark a numeric function. Compiled, it releases the GIL, so that threads can share a batch."""
+    return _compiled(function, counts_references=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Mark a kernel that creates no array. It need not count references, which costs more than the physics."""
+    return _compiled(function, counts_references=False)
+
+
+def _compiled(function: Function, *, counts_references: bool) -> Function:
     if not ENABLED:
         return function
     import numba
 
     # numba's cache misses a change to a callee in another file, so tie every entry to the whole package.
     function.__qualname__ += f"_{_source_digest():08x}"
-    options = {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": counts_references}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder for the cache is writable: compile at every start instead.

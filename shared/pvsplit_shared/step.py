@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pvsplit_shared.fusion import drift
 from pvsplit_shared.fusion.tracker import Sample, Tracker, track, tracker_of
-from pvsplit_shared.jit import kernel
+from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.kernel_data import record
 from pvsplit_shared.model import Model
 from pvsplit_shared.physics.design import Scene, scene_of, sun_at
@@ -24,8 +24,10 @@ _NO_METER, _NO_IRRADIANCE, _NO_TEMPERATURE = int(Status.NO_METER), int(Status.NO
 # No cloud is so thick that a working pyranometer stays dark under a high sun.
 _DARK_WM2, _HIGH_SUN, _LONGEST_DARK_S = 1.0, 0.25, 900.0
 _WEATHER_MEMORY_S = 3 * 3600.0  # how long the last measured clearness outweighs the usual one
-_EXPORTER_MEMORY_S = 3 * 86400.0  # how long an export in the dark keeps the meter out of the estimate
+_EXPORTER_MEMORY_S = 3 * 86400.0  # how long an export that PV cannot explain casts doubt on the meter
 _CLEAR_EXPORT = 0.03  # of the plant's size: more than a meter's error
+_CLEAR_SKY = 0.85  # in clearness
+_DRIFT_BIAS = 0.15  # about half the distance between the drift's gains
 _Z_90 = 1.645
 
 
@@ -60,13 +62,15 @@ def setup_of(model: Model, step_s: float) -> Setup:
         float(fusion.idle_band_kw),
         fusion.only_pv_exports,
         float(fusion.usual_clearness or math.nan),
-        record(time_s=-math.inf, light_s=-math.inf, clearness=math.nan, dark_s=0, exporter_s=0),
+        record(
+            time_s=-math.inf, light_s=-math.inf, clearness=math.nan, dark_s=0, exporter_s=-math.inf, excess_s=-math.inf
+        ),
         np.zeros(len(plant.smoothing)),
         np.zeros(len(plant.alpha_kwp)),
     )
 
 
-@kernel
+@lean_kernel
 def run_steps(setup: Setup, time_s: Array, net_kw: Array, ghi_wm2: Array, temp_c: Array, out: Array) -> None:
     """Each row of `out` gets PV, demand, the model's PV, the band's two ends, and the status."""
     for row in range(len(time_s)):
@@ -76,7 +80,7 @@ def run_steps(setup: Setup, time_s: Array, net_kw: Array, ghi_wm2: Array, temp_c
         out[row, 3], out[row, 4], out[row, 5] = low_kw, high_kw, status
 
 
-@kernel
+@lean_kernel
 def _step(
     setup: Setup, time_s: float, net_kw: float, ghi_wm2: float, temp_c: float
 ) -> tuple[float, float, float, float, int]:
@@ -117,17 +121,16 @@ def _step(
             return math.nan, model_kw, math.nan, math.nan, status | _UNKNOWN
         prior_kw, ceiling_kw = sky * clipped_kw(power_kw, response.limit_kw), min(1.3 * power_kw, ceiling_kw)
 
-    state.exporter_s = (
-        _EXPORTER_MEMORY_S if exporting and height <= 0 and up < -0.1 else state.exporter_s - response.step_s
-    )
-    telling_kw = net_kw if abs(net_kw) >= setup.idle_band_kw and state.exporter_s <= 0 else math.nan
-    sample = Sample(middle_s + 240 * scene.longitude_deg, telling_kw, prior_kw, sky, height, blind)
+    if exporting and up < -0.1:
+        state.exporter_s = time_s
+    telling = abs(net_kw) >= setup.idle_band_kw and abs(time_s - state.exporter_s) > _EXPORTER_MEMORY_S
+    sample = Sample(middle_s + 240 * scene.longitude_deg, net_kw if telling else math.nan, prior_kw, sky, height, blind)
     rival = drift.leader(setup.tracker.evidence)
     pv_kw, low_kw, high_kw = _fused(setup, sample, fresh, rival, math.inf if rival else ceiling_kw)
     return pv_kw, model_kw, low_kw, high_kw, status | (_DRIFT if rival else 0)
 
 
-@kernel
+@lean_kernel
 def _assumed_clearness(setup: Setup, time_s: float) -> float:
     state = setup.state[0]
     if math.isnan(state.clearness):
@@ -136,26 +139,29 @@ def _assumed_clearness(setup: Setup, time_s: float) -> float:
     return float(setup.usual_clearness + kept * (min(max(state.clearness, 0.2), 1.0) - setup.usual_clearness))
 
 
-@kernel
+@lean_kernel
 def _fused(setup: Setup, sample: Sample, fresh: bool, rival: int, ceiling_kw: float) -> tuple[float, float, float]:
     """PV and its band."""
     filtered_kw, variance_kw2, prior_kw2 = track(setup.tracker, sample, fresh, rival)
     if sample.model_kw <= 0:
         return 0.0, 0.0, 0.0
-    prior_kw = drift.GAINS[rival] * sample.model_kw
-    trust = 1.0 if sample.blind else setup.trust
-    pv_kw = prior_kw + trust * (filtered_kw - prior_kw)
+    state, size_kw = setup.state[0], setup.tracker.size_kw
+    prior_kw, deviation_kw = drift.GAINS[rival] * sample.model_kw, math.sqrt(prior_kw2)
+    export_kw = -sample.net_kw if setup.only_pv_exports and sample.net_kw < 0 else 0.0
 
-    # Demand is never negative. An export far beyond the sunshine, though, comes from something else.
-    floor_kw = 0.0
-    if setup.only_pv_exports and 0 < -sample.net_kw < 1.5 * prior_kw + 12 * math.sqrt(prior_kw2):
-        floor_kw = -sample.net_kw
+    # Under a clear sky the model errs little. An export well beyond it is a new generator, or new panels that the
+    # drift will soon show; until then it only widens the band.
+    if sample.clearness > _CLEAR_SKY and export_kw > 1.1 * prior_kw + 4 * deviation_kw + _CLEAR_EXPORT * size_kw:
+        state.excess_s = sample.local_s
+    doubted = rival == 0 and abs(sample.local_s - state.excess_s) < _EXPORTER_MEMORY_S
+    trust = 1.0 if sample.blind else 0.0 if doubted else setup.trust
+    # Otherwise demand is never negative, so an export proves that much PV.
+    floor_kw = export_kw if export_kw < 1.5 * prior_kw + 12 * deviation_kw and not doubted else 0.0
     ceiling_kw = max(ceiling_kw, floor_kw)
-    pv_kw = min(max(pv_kw, floor_kw), ceiling_kw)
+    pv_kw = min(max(prior_kw + trust * (filtered_kw - prior_kw), floor_kw), ceiling_kw)
 
     # The filter takes its own account of demand and plant for certain, so the band adds what it cannot know.
-    unseen_kw2 = 0.09 * prior_kw2 + ((0.15 if rival else setup.bias) * sample.model_kw) ** 2
-    reach_kw = _Z_90 * math.sqrt(
-        1.45 * (prior_kw2 + trust * (variance_kw2 - prior_kw2)) + unseen_kw2 + (0.0018 * setup.tracker.size_kw) ** 2
-    )
-    return pv_kw, max(pv_kw - reach_kw, floor_kw), min(pv_kw + reach_kw, ceiling_kw)
+    seen_kw2 = prior_kw2 + trust * (variance_kw2 - prior_kw2)
+    bias_kw = (_DRIFT_BIAS if rival else setup.bias) * sample.model_kw
+    reach_kw = _Z_90 * math.sqrt(1.45 * seen_kw2 + 0.09 * prior_kw2 + bias_kw**2 + (0.0018 * size_kw) ** 2)
+    return pv_kw, max(pv_kw - reach_kw, floor_kw), max(min(pv_kw + reach_kw, ceiling_kw), export_kw)

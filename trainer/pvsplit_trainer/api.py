@@ -17,10 +17,10 @@ from pvsplit_trainer.readers.read import from_frame
 __all__ = ["InputError", "MethodSettings", "Model", "Site", "estimate", "load_model", "save_model", "train"]
 
 
-def train(frame: pd.DataFrame, site: Site, method: str | MethodSettings = "auto") -> Model:
+def train(frame: pd.DataFrame, site: Site, method: str | MethodSettings = "auto", *, checks: bool = True) -> Model:
     """Check the data and fit a model. What the checks found is in `model.training.warnings`."""
     settings = MethodSettings(method) if isinstance(method, str) else method
-    return training.train(from_frame(frame), site, settings).model
+    return training.train(from_frame(frame), site, settings, checks=checks).model
 
 
 def estimate(model: Model, frame: pd.DataFrame) -> pd.DataFrame:

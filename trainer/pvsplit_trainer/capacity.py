@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pvsplit_shared.model import Capacity, Constants, Orientation, Plant, Site
 from pvsplit_shared.physics.design import design_matrix
+from pvsplit_shared.physics.planes import normals
 from pvsplit_shared.physics.plant import plant_kw
 from pvsplit_trainer.measurements import Measurements
 
@@ -60,9 +61,11 @@ def describe(data: Measurements, site: Site, plant: Plant) -> Description:
     model_kw = plant_kw(site, plant, *inputs)
     bias, size_error, lean_error_deg = _errors(data, site, model_kw, kwp * (lean[:, 1:] - lean[:, :1]) / _LEAN_DEG)
     reach_kwp = _Z_90 * kwp * size_error
+    # One plain array lies flatter than the roofs that it imitates, so a single direction is taken from α instead.
+    directions_deg = [_CANDIDATES_DEG[plane] for plane in chosen] if len(chosen) > 1 else [_mean_direction_deg(plant)]
     orientations = tuple(
-        _orientation(float(share), *_CANDIDATES_DEG[plane], lean_error_deg)
-        for share, plane in sorted(zip(sizes_kwp / sizes_kwp.sum(), chosen, strict=True), reverse=True)
+        _orientation(float(share), *direction_deg, lean_error_deg)
+        for share, direction_deg in sorted(zip(sizes_kwp / sizes_kwp.sum(), directions_deg, strict=True), reverse=True)
     )
     return Description(Capacity(kwp, max(kwp - reach_kwp, 0.0), kwp + reach_kwp, orientations), bias)
 
@@ -89,6 +92,11 @@ def _imitation(candidates: Array, target_kw: Array) -> tuple[list[int], Array]:
     if single_miss_kw - pair_miss_kw < _SECOND_ARRAY_GAIN * size_kwp:
         return [single], np.array([size_kwp])
     return [one, other], first_kwp[[one, other], [other, one]]
+
+
+def _mean_direction_deg(plant: Plant) -> tuple[float, float]:
+    east, north, up = normals(plant.planes_deg) @ plant.alpha_kwp
+    return math.degrees(math.atan2(math.hypot(east, north), up)), math.degrees(math.atan2(east, north)) % 360
 
 
 def _distinct_roofs() -> NDArray[np.bool_]:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from pvsplit_shared.model import Model, Site, Training
 from pvsplit_shared.model_file import rounded
 from pvsplit_trainer.capacity import describe
+from pvsplit_trainer.checks.amount import refuse_too_little
+from pvsplit_trainer.checks.findings import Finding
 from pvsplit_trainer.checks.screen import Screening, screen
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.fit import Fit, fit
@@ -25,8 +27,9 @@ class Trained:
     screening: Screening
 
 
-def train(data: Measurements, site: Site, settings: MethodSettings) -> Trained:
-    screening = screen(replace(data, frame=data.frame.drop(columns="pv_kw", errors="ignore")), site)
+def train(data: Measurements, site: Site, settings: MethodSettings, *, checks: bool = True) -> Trained:
+    data = replace(data, frame=data.frame.drop(columns="pv_kw", errors="ignore"))
+    screening = screen(data, site) if checks else _unchecked(data, site)
     fitted = fit(prepared(screening.data), site, settings)
     return Trained(model_of(fitted, screening, site, settings.method), screening)
 
@@ -62,6 +65,11 @@ def model_of(fitted: Fit, screening: Screening, site: Site, method: str) -> Mode
         warnings=tuple(finding.message for finding in screening.findings),
     )
     return Model(site, rounded(plant), rounded(description.capacity, 3), training, rounded(fusion))
+
+
+def _unchecked(data: Measurements, site: Site) -> Screening:
+    refuse_too_little(data, site)
+    return Screening(data, (Finding("unchecked", "The data was not checked for mistakes, as was asked."),))
 
 
 def _daylight_temps_c(data: Measurements) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ the meter better than the model did, and a few such days raise the flag.
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsplit_shared.jit import kernel
+from pvsplit_shared.jit import lean_kernel
 
 Array = NDArray[np.float64]
 
@@ -23,7 +23,7 @@ _VOTES_TO_FLAG = 2.5
 _MOST_VOTES = 4.0  # so that two days of agreement lower the flag
 
 
-@kernel
+@lean_kernel
 def close_day(evidence: Array) -> None:
     for rival in range(1, len(GAINS)):
         ratio = evidence[TODAY, rival] - evidence[TODAY, 0]
@@ -33,7 +33,7 @@ def close_day(evidence: Array) -> None:
     evidence[TODAY] = 0.0
 
 
-@kernel
+@lean_kernel
 def leader(evidence: Array) -> int:
     """The index of the gain to go by: 0 unless there is drift."""
     best = 0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsplit_shared.jit import kernel
+from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.model import PERIODS, Fusion
 
 Array = NDArray[np.float64]
@@ -42,14 +42,14 @@ def demand_of(fusion: Fusion) -> Demand:
     return Demand(float(fusion.step_s), *(np.array(table, np.float64) for table in tables))
 
 
-@kernel
+@lean_kernel
 def period_of(local_s: float) -> int:
     """The part of the week, from mean solar time in seconds since 1970."""
     day, per_day = math.floor(local_s / 86400), PERIODS // 2
     return min(int((local_s / 86400 - day) * per_day), per_day - 1) + (per_day if (day + 3) % 7 >= 5 else 0)
 
 
-@kernel
+@lean_kernel
 def forget_error(belief: Array) -> None:
     for regime in range(len(belief)):
         belief[regime, ERROR], belief[regime, ERROR_VARIANCE], belief[regime, COVARIANCE] = 0.0, 1.0, 0.0
@@ -62,7 +62,7 @@ def first_belief(regimes: int) -> Array:
     return belief
 
 
-@kernel
+@lean_kernel
 def update(
     demand: Demand,
     belief: Array,
@@ -143,7 +143,7 @@ def update(
     return math.log(total), implied_kw + offset_kw, max(square_kw2 - offset_kw**2, 0.0)
 
 
-@kernel
+@lean_kernel
 def _absorb(
     sums: Array,
     to: int,

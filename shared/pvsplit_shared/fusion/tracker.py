@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pvsplit_shared.fusion import drift
 from pvsplit_shared.fusion.doubt import LEAST_ERROR, cues_kw, deviation_kw, next_unrest, sunny_kw
 from pvsplit_shared.fusion.filter import Demand, demand_of, first_belief, forget_error, period_of, update
-from pvsplit_shared.jit import kernel
+from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.kernel_data import record
 from pvsplit_shared.model import Fusion
 
@@ -69,7 +69,7 @@ def tracker_of(fusion: Fusion, step_s: float) -> Tracker:
     )
 
 
-@kernel
+@lean_kernel
 def track(tracker: Tracker, sample: Sample, fresh: bool, rival: int) -> tuple[float, float, float]:
     """PV by the meter, and the variance of PV with the meter and without. `fresh` marks a break in the readings."""
     state = tracker.state[0]
@@ -106,12 +106,12 @@ def track(tracker: Tracker, sample: Sample, fresh: bool, rival: int) -> tuple[fl
     return pv_kw, variance_kw2, prior_kw2
 
 
-@kernel
+@lean_kernel
 def _start_block(state: Any) -> None:
     state.rows = state.net_kw = state.model_kw = state.clearness = state.height = 0.0
 
 
-@kernel
+@lean_kernel
 def _errors(tracker: Tracker, sample: Sample) -> tuple[float, float, float, float]:
     """The deviations of the slow and the fast error, the slow one's memory, and the sky's unrest."""
     state, least_kw = tracker.state[0], LEAST_ERROR * tracker.size_kw
@@ -127,7 +127,7 @@ def _errors(tracker: Tracker, sample: Sample) -> tuple[float, float, float, floa
     return deviation_kw(tracker.slow_error, cues), fast_kw, tracker.slow_error_time_s, unrest
 
 
-@kernel
+@lean_kernel
 def _update(
     tracker: Tracker, sample: Sample, rival: int, slow_kw: float, fast_kw: float, slow_time_s: float
 ) -> tuple[float, float, float]:
@@ -146,7 +146,7 @@ def _update(
     )
 
 
-@kernel
+@lean_kernel
 def _close_block(tracker: Tracker, block: Sample) -> None:
     state = tracker.state[0]
     day = block.local_s // 86400

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsplit_shared.jit import kernel
+from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.kernel_data import own
 from pvsplit_shared.model import Plant, Site
 from pvsplit_shared.physics.irradiance import (
@@ -71,12 +71,12 @@ def scene_of(site: Site, plant: Plant) -> Scene:
     )
 
 
-@kernel
+@lean_kernel
 def sun_at(scene: Scene, time_s: float) -> tuple[float, float, float]:
     return sun_vector(time_s, scene.sin_latitude, scene.cos_latitude, scene.longitude_deg)
 
 
-@kernel
+@lean_kernel
 def add_planes(scene: Scene, time_s: float, step_s: float, ghi_wm2: float, temp_c: float, out: Array) -> float:
     """Add the interval's row of M to `out`, and return the sun's mean height (the cosine of its zenith angle).
 
@@ -97,7 +97,7 @@ def add_planes(scene: Scene, time_s: float, step_s: float, ghi_wm2: float, temp_
     return height
 
 
-@kernel
+@lean_kernel
 def _add_instant(
     scene: Scene,
     time_s: float,
@@ -129,7 +129,7 @@ def _add_instant(
         out[j] += plane_wm2 * max(efficiency, 0.0) * (weight / 1000)
 
 
-@kernel
+@lean_kernel
 def _fill_rows(scene: Scene, step_s: float, time_s: Array, ghi_wm2: Array, temp_c: Array, out: Array) -> None:
     for row in range(len(time_s)):
         add_planes(scene, time_s[row], step_s, ghi_wm2[row], temp_c[row], out[row])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsplit_shared.jit import kernel
+from pvsplit_shared.jit import kernel, lean_kernel
 from pvsplit_shared.kernel_data import own
 from pvsplit_shared.model import SMOOTHING_TIMES_S, Plant, Site
 from pvsplit_shared.physics.design import Scene, add_planes, scene_of
@@ -43,7 +43,7 @@ def response_of(plant: Plant, step_s: float) -> Response:
     return Response(float(step_s), np.array(plant.alpha_kwp, np.float64), limit_kw, shares, np.exp(-steps))
 
 
-@kernel
+@lean_kernel
 def planes_kw(
     scene: Scene, response: Response, time_s: float, ghi_wm2: float, temp_c: float, scratch: Array
 ) -> tuple[float, float]:
@@ -56,7 +56,7 @@ def planes_kw(
     return power_kw, height
 
 
-@kernel
+@lean_kernel
 def smoothed_kw(response: Response, power_kw: float, height: float, fresh: bool, levels: Array) -> float:
     """Mix in the recent past. `levels` keeps it relative to a clear sky, so the sun's own course is not delayed."""
     clear_wm2 = clear_sky_ghi_wm2(height) + _DAWN_PADDING_WM2
@@ -68,7 +68,7 @@ def smoothed_kw(response: Response, power_kw: float, height: float, fresh: bool,
     return max(mixed * clear_wm2, 0.0) if power_kw > 0 else 0.0
 
 
-@kernel
+@lean_kernel
 def clipped_kw(power_kw: float, limit_kw: float) -> float:
     if power_kw < 0.5 * limit_kw:
         return power_kw

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsplit_shared.jit import kernel
+from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.model import CLEARNESS_KNOTS, ELEVATION_KNOTS_DEG
 
 _CLEARNESS_KNOTS = np.array(CLEARNESS_KNOTS)
 _HEIGHT_KNOTS = np.sin(np.radians(ELEVATION_KNOTS_DEG))
 
 
-@kernel
+@lean_kernel
 def _between(knots: NDArray[np.float64], value: float) -> tuple[int, float]:
     """The knot below `value`, and the share of the way to the next."""
     below = 0
@@ -21,13 +21,13 @@ def _between(knots: NDArray[np.float64], value: float) -> tuple[int, float]:
     return below, min(max((value - knots[below]) / (knots[below + 1] - knots[below]), 0.0), 1.0)
 
 
-@kernel
+@lean_kernel
 def beam_gain(gains: NDArray[np.float64], clearness: float) -> float:
     below, share = _between(_CLEARNESS_KNOTS, clearness)
     return float(gains[below] + share * (gains[below + 1] - gains[below]))
 
 
-@kernel
+@lean_kernel
 def sky_cell(east: float, north: float, up: float, azimuths: int) -> tuple[int, int, int, float, float]:
     """The shading table's lower row, left and right column around the sun, and its share upward and rightward."""
     row, upward = _between(_HEIGHT_KNOTS, up)
@@ -35,7 +35,7 @@ def sky_cell(east: float, north: float, up: float, azimuths: int) -> tuple[int, 
     return row, int(turn) % azimuths, (int(turn) + 1) % azimuths, upward, turn - int(turn)
 
 
-@kernel
+@lean_kernel
 def unshaded(shading: NDArray[np.float64], east: float, north: float, up: float) -> float:
     row, left, right, upward, rightward = sky_cell(east, north, up, shading.shape[1])
     lower = shading[row, left] + rightward * (shading[row, right] - shading[row, left])

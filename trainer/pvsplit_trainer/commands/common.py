@@ -30,6 +30,14 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading_arguments(parser)
 
 
+def add_model_run_arguments(parser: argparse.ArgumentParser, output_name: str, output_help: str) -> None:
+    """For a command that runs a model over data and writes one file."""
+    parser.add_argument("model", type=Path, metavar="MODEL.json")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=output_name, help=output_help)
+    add_json_argument(parser)
+    add_data_arguments(parser)
+
+
 def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the summary as JSON, for scripts")
 

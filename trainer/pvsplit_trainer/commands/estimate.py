@@ -1,7 +1,6 @@
 """`pvsplit estimate`"""
 
 import argparse
-from pathlib import Path
 
 from pvsplit_shared.model_file import load_model
 from pvsplit_trainer.commands import common
@@ -10,10 +9,7 @@ SUMMARY = "split net power into PV and demand with a trained model"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL.json")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.csv", help="the table to write")
-    common.add_json_argument(parser)
-    common.add_data_arguments(parser)
+    common.add_model_run_arguments(parser, "OUT.csv", "the table to write")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -1,7 +1,6 @@
 """`pvsplit report`"""
 
 import argparse
-from pathlib import Path
 
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.model_file import load_model
@@ -11,10 +10,7 @@ SUMMARY = "show what a model makes of a site's data, as one HTML file"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL.json")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE.html", help="the report to write")
-    common.add_json_argument(parser)
-    common.add_data_arguments(parser)
+    common.add_model_run_arguments(parser, "FILE.html", "the report to write")
 
 
 def run(args: argparse.Namespace) -> None:

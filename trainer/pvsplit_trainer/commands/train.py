@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_site_arguments(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL.json", help="the model to write")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report")
+    parser.add_argument("--no-checks", action="store_true", help="train on all rows, when a check is mistaken")
     common.add_json_argument(parser)
     common.add_data_arguments(parser)
     add_method_arguments(parser)
@@ -27,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     from pvsplit_trainer.training import train
 
     data = common.read_data(args)
-    trained = train(data, site, settings)
+    trained = train(data, site, settings, checks=not args.no_checks)
     common.tell(note.message for note in trained.screening.notes)
     common.tell(f"warning: {finding.message}" for finding in trained.screening.findings)
     save_model(trained.model, args.output)

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Site
-from pvsplit_shared.physics.sun import sun_vectors
 from pvsplit_trainer.measurements import Measurements
 
 Array = NDArray[np.float64]
@@ -61,8 +60,7 @@ class Folds:
 
 
 def can_be_scored(data: Measurements, site: Site) -> Mask:
-    sun = sun_vectors(data.time_s + data.step_s / 2, site.latitude_deg, site.longitude_deg)
-    return np.asarray((sun[:, 2] > 0) & np.isfinite(data.column("pv_kw")))
+    return np.asarray((data.sun(site)[:, 2] > 0) & np.isfinite(data.column("pv_kw")))
 
 
 def shuffle_days(data: Measurements, site: Site, seed: int) -> NDArray[np.int64]:

@@ -56,8 +56,7 @@ def study(model: Model, data: Measurements, screening: Screening) -> Study:
 
 def _solar_time(data: Measurements, model: Model) -> pd.DatetimeIndex:
     """The middle of each interval."""
-    solar_s = data.time_s + data.step_s / 2 + 240 * model.site.longitude_deg
-    return pd.DatetimeIndex(np.floor(solar_s).astype("datetime64[s]"))
+    return pd.DatetimeIndex(np.floor(data.local_s(model.site.longitude_deg)).astype("datetime64[s]"))
 
 
 def _share_of_each_day(data: Measurements, model: Model) -> "pd.Series[float]":
