@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pvsplit_edge.outputs.current import current
 from pvsplit_edge.snapshot import Snapshot
 
 _TIMEOUT_S = 5.0
@@ -39,7 +40,7 @@ def serve(listener: socket.socket, latest: Callable[[], Snapshot | None]) -> Non
         with suppress(OSError), listener.accept()[0] as peer:
             peer.settimeout(_TIMEOUT_S)
             if snapshot := latest():
-                peer.sendall(json.dumps(snapshot.as_json() | {"stalled": snapshot.expired}).encode())
+                peer.sendall(current(snapshot).json().encode())
 
 
 def ask(state_dir: Path) -> dict[str, Any] | None:

@@ -1,7 +1,6 @@
 """A day replayed through the simulated devices and the real daemon gives the batch estimate."""
 
 import re
-import shutil
 import subprocess
 from contextlib import contextmanager
 
@@ -15,13 +14,12 @@ from pvsplit_shared.status import Status
 from pvsplit_trainer.cli import main
 from tests.support.devices import free_port
 from tests.support.gateway import Command, Gateway, ModbusException, read_registers, sunspec_scan
+from tests.support.programs import program
 from tests.support.reference import measured_site, needs_reference
 from tests.support.sites import simulated
 
 PLACE = ("--lat", 47.50685, "--lon", 7.519069, "--alt", 323)
 INPUTS = {"p_kw": 3, "ghi_wm2": 1, "temp_c": 1}  # and the decimals that their devices' registers carry
-
-needs_mbpoll = pytest.mark.skipif(not shutil.which("mbpoll"), reason="mbpoll is not installed")
 
 
 def pvsplit(*arguments):
@@ -60,7 +58,7 @@ def replaying(gateway, data, *pace):
 
 def mbpoll_floats(port, address, count):
     options = f"-1 -0 -B -o 10 -t 3:float -r {address} -c {count} -p {port} 127.0.0.1"
-    printed = subprocess.run(["mbpoll", *options.split()], capture_output=True, text=True, check=True).stdout
+    printed = subprocess.run([program("mbpoll"), *options.split()], capture_output=True, text=True, check=True).stdout
     return [float(text) for text in re.findall(r"^\[\d+\]:\s+(\S+)", printed, re.MULTILINE)]
 
 
@@ -78,7 +76,6 @@ def basel_days():
     return frame.loc[:"2015-09-09"], frame.loc["2015-09-10"]
 
 
-@needs_mbpoll
 @pytest.mark.parametrize("days", [simulated_days, pytest.param(basel_days, marks=needs_reference)])
 def test_every_row_equals_the_batch_estimate_as_mbpoll_and_pysunspec2_read_it(tmp_path, days):
     with Gateway(tmp_path) as gateway:

@@ -71,7 +71,7 @@ class ModelWatcher:
 
     def _activate(self, model: Model) -> None:
         active = _build(model, self._step_s)
-        if len(memory := self._state.memory_of(active.checksum)) == len(active.estimator.memory):
+        if memory := self._state.memory_of(active.checksum):
             active.estimator.memory = memory
         self._state.adopt(model.capacity.kwp)
         self.active = active
