@@ -63,7 +63,7 @@ def _parse(hint: Any, value: Any, where: str) -> Any:
     if origin in (Union, types.UnionType):
         return _parse_any_of(arguments, value, where)
     if origin is Literal:
-        if not any(type(value) is type(choice) and value == choice for choice in arguments):
+        if _parse_any_of(tuple(dict.fromkeys(map(type, arguments))), value, where) not in arguments:
             raise InputError(f"{where} cannot be {_shown(value)}; {suggestion(str(value), map(str, arguments))}")
         return value
     if origin is tuple:

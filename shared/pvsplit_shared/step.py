@@ -22,10 +22,11 @@ _UNKNOWN, _DRIFT = int(Status.UNKNOWN), int(Status.DRIFT)
 _NO_METER, _NO_IRRADIANCE, _NO_TEMPERATURE = int(Status.NO_METER), int(Status.NO_IRRADIANCE), int(Status.NO_TEMPERATURE)
 
 # No cloud is so thick that a working pyranometer stays dark under a high sun.
-_DARK_WM2, _HIGH_SUN, _LONGEST_DARK_S = 1.0, 0.25, 900.0
+_DARK_WM2, _HIGH_SUN, _LONGEST_DARK_S = 10.0, 0.25, 900.0  # the first is for the sun at the zenith
 _WEATHER_MEMORY_S = 3 * 3600.0  # how long the last measured clearness outweighs the usual one
 _EXPORTER_MEMORY_S = 3 * 86400.0  # how long an export that PV cannot explain casts doubt on the meter
 _CLEAR_EXPORT = 0.03  # of the plant's size: more than a meter's error
+_LEAST_IDLE_BAND = 0.001  # of the plant's size: a battery may have come since training
 _CLEAR_SKY = 0.85  # in clearness
 _DRIFT_BIAS = 0.15  # about half the distance between the drift's gains
 _Z_90 = 1.645
@@ -42,6 +43,8 @@ class Setup(NamedTuple):
     trust: float
     bias: float
     idle_band_kw: float
+    usual_demand_kw: float
+    demand_reach_kw: float  # beyond this, a reading fits no regime and says nothing of PV
     only_pv_exports: bool
     usual_clearness: float  # NaN if unknown
     state: NDArray[Any]  # one record
@@ -59,7 +62,9 @@ def setup_of(model: Model, step_s: float) -> Setup:
         plant.uses_temperature,
         float(fusion.trust),
         float(fusion.bias),
-        float(fusion.idle_band_kw),
+        float(max(fusion.idle_band_kw, _LEAST_IDLE_BAND * fusion.size_kw)),
+        float(fusion.levels_kw[-1]),
+        6 * float(max(fusion.spreads_kw)),
         fusion.only_pv_exports,
         float(fusion.usual_clearness or math.nan),
         record(
@@ -97,8 +102,8 @@ def _step(
 
     up = sun_at(scene, middle_s)[2]
     light_wm2 = ghi_wm2 - scene.ghi_offset_wm2
-    dark_by_day = up > _HIGH_SUN and light_wm2 < _DARK_WM2
-    state.dark_s = state.dark_s + response.step_s if dark_by_day else 0.0
+    dark_by_day = up > 0 and light_wm2 < _DARK_WM2 * up
+    state.dark_s = state.dark_s + response.step_s if dark_by_day and up > _HIGH_SUN else 0.0
     too_bright = light_wm2 > min(250 + 2200 * max(up, 0.0), 2200.0)
     model_kw, height, sky = math.nan, 0.0, 0.0
     if light_wm2 > -50 and not too_bright and state.dark_s <= max(_LONGEST_DARK_S, response.step_s):
@@ -124,6 +129,7 @@ def _step(
     if exporting and up < -0.1:
         state.exporter_s = time_s
     telling = abs(net_kw) >= setup.idle_band_kw and abs(time_s - state.exporter_s) > _EXPORTER_MEMORY_S
+    telling = telling and abs(net_kw + prior_kw - setup.usual_demand_kw) < setup.demand_reach_kw
     sample = Sample(middle_s + 240 * scene.longitude_deg, net_kw if telling else math.nan, prior_kw, sky, height, blind)
     rival = drift.leader(setup.tracker.evidence)
     pv_kw, low_kw, high_kw = _fused(setup, sample, fresh, rival, math.inf if rival else ceiling_kw)
@@ -154,14 +160,18 @@ def _fused(setup: Setup, sample: Sample, fresh: bool, rival: int, ceiling_kw: fl
     if sample.clearness > _CLEAR_SKY and export_kw > 1.1 * prior_kw + 4 * deviation_kw + _CLEAR_EXPORT * size_kw:
         state.excess_s = sample.local_s
     doubted = rival == 0 and abs(sample.local_s - state.excess_s) < _EXPORTER_MEMORY_S
-    trust = 1.0 if sample.blind else 0.0 if doubted else setup.trust
+    # Where the model is known to be off, the meter is the better guide at any site.
+    trust = 1.0 if sample.blind or rival else 0.0 if doubted else setup.trust
     # Otherwise demand is never negative, so an export proves that much PV.
-    floor_kw = export_kw if export_kw < 1.5 * prior_kw + 12 * deviation_kw and not doubted else 0.0
-    ceiling_kw = max(ceiling_kw, floor_kw)
+    utmost_kw = 1.5 * prior_kw + 12 * deviation_kw
+    floor_kw = export_kw if export_kw < utmost_kw and not doubted else 0.0
+    ceiling_kw = max(min(ceiling_kw, utmost_kw), floor_kw)
     pv_kw = min(max(prior_kw + trust * (filtered_kw - prior_kw), floor_kw), ceiling_kw)
 
     # The filter takes its own account of demand and plant for certain, so the band adds what it cannot know.
     seen_kw2 = prior_kw2 + trust * (variance_kw2 - prior_kw2)
+    if math.isnan(sample.net_kw):
+        seen_kw2 *= 1.5  # training saw least of the hours in which a battery holds the meter
     bias_kw = (_DRIFT_BIAS if rival else setup.bias) * sample.model_kw
-    reach_kw = _Z_90 * math.sqrt(1.45 * seen_kw2 + 0.09 * prior_kw2 + bias_kw**2 + (0.0018 * size_kw) ** 2)
+    reach_kw = _Z_90 * math.sqrt(1.3 * seen_kw2 + 0.09 * prior_kw2 + bias_kw**2 + (0.0015 * size_kw) ** 2)
     return pv_kw, max(pv_kw - reach_kw, floor_kw), max(min(pv_kw + reach_kw, ceiling_kw), export_kw)

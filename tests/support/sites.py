@@ -1,11 +1,16 @@
 """Simulated sites and ready models for tests."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from pvsplit_shared.model import Capacity, Model, Plant, Training
 from pvsplit_shared.physics.planes import planes_deg
 from pvsplit_shared.simulation.site import PAPER_SITE, Scenario, simulate
 from pvsplit_trainer.measurements import Measurements, time_index
+
+# Format version 1, as released. Never write it again: every later release must read it as it is.
+RELEASED_MODEL = Path(__file__).with_name("model-v1.json")
 
 
 def simulated(scenario=None, days=21, step_s=600, start="2025-05-01", seed=0):

@@ -1,19 +1,23 @@
 """Finds a battery that holds the meter at zero, which hides PV and demand alike."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-_BAND_SHARE = 0.004  # of the range of net power
-_LEAST_SHARE_OF_ROWS = 0.03
+from pvsplit_trainer.measurements import Measurements
+
+_SUNSHINE_WM2 = 100.0
+_BAND_SHARES = np.array([0.002, 0.004, 0.008, 0.016, 0.032])  # of the range of net power
+_LEAST_SHARE_OF_ROWS = 0.02
 
 
-def idle_band_kw(net_kw: NDArray[np.float64]) -> float:
+def idle_band_kw(data: Measurements) -> float:
     """How near to zero the meter stays while something regulates it; 0 if nothing does.
 
-    Left alone, net power passes through zero and spends no more time there than beside it.
+    Left alone in sunshine, net power passes through zero and spends no more time there than beside it.
     """
-    size_kw = np.abs(net_kw)
-    band_kw = _BAND_SHARE * float(np.ptp(np.percentile(net_kw, [1, 99])))
-    inside = float(np.mean(size_kw < band_kw))
-    beside = float(np.mean(size_kw < 5 * band_kw)) - inside
-    return band_kw if inside > max(_LEAST_SHARE_OF_ROWS, beside) else 0.0
+    sunny_kw = np.abs(data.net_kw[data.column("ghi_wm2") > _SUNSHINE_WM2])
+    if len(sunny_kw) < 50:
+        return 0.0
+    bands_kw = _BAND_SHARES * np.ptp(np.percentile(data.net_kw, [1, 99]))
+    inside, thrice = (np.mean(sunny_kw < width * bands_kw[:, None], axis=1) for width in (1, 3))
+    surplus = inside - 1.5 * (thrice - inside)  # beyond three times the density beside the band
+    return float(bands_kw[surplus.argmax()]) if surplus.max() > _LEAST_SHARE_OF_ROWS else 0.0

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsplit_shared.model import Capacity, Constants, Orientation, Plant, Site
+from pvsplit_shared.model import Capacity, Orientation, Plant, Site
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.planes import normals
 from pvsplit_shared.physics.plant import plant_kw
@@ -29,7 +29,7 @@ _SECOND_ARRAY_GAIN = 0.015  # of the size: how much closer two arrays must come 
 _LEAN_DEG = 10.0
 # Standard deviations. The first two are what no amount of data removes; the last is what is known without any.
 _LEAST_SIZE_ERROR, _LEAST_LEAN_ERROR_DEG, _MOST_LEAN_ERROR_DEG = 0.06, 6.0, 20.0
-_LEAST_BIAS = 0.012
+_LEAST_BIAS = 0.01
 _Z_90 = 1.645
 
 
@@ -71,9 +71,7 @@ def describe(data: Measurements, site: Site, plant: Plant) -> Description:
 
 
 def _plain_arrays(data: Measurements, site: Site, plant: Plant, planes_deg: tuple[tuple[float, float], ...]) -> Array:
-    plain = replace(
-        plant, planes_deg=planes_deg, alpha_kwp=(0.0,) * len(planes_deg), constants=Constants(), shading=Plant.shading
-    )
+    plain = replace(plant, planes_deg=planes_deg, alpha_kwp=(0.0,) * len(planes_deg), shading=Plant.shading)
     return design_matrix(site, data.time_s, data.step_s, data.column("ghi_wm2"), data.column("temp_c"), plant=plain)
 
 

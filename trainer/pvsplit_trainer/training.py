@@ -51,7 +51,10 @@ def model_of(fitted: Fit, screening: Screening, site: Site, method: str) -> Mode
     plant = replace(fitted.plant, assumed_temp_c=assumed_c, uses_temperature=usual_c is not None)
     coarse = prepared(data).averaged_up_to(_FUSION_STEP_S)
     description = describe(coarse, site, plant)
-    fusion = learn_fusion(coarse, site, plant, description.bias)
+    capacity, bias = description.capacity, description.bias
+    if not screening.pv_detected:  # what the fit found may be noise, so no interval may rule out zero
+        capacity, bias = replace(capacity, low_kwp=0.0, orientations=()), 1.0
+    fusion = learn_fusion(coarse, site, plant, bias)
     first, last = (f"{stamp:%Y-%m-%dT%H:%M:%SZ}" for stamp in data.frame.index[[0, -1]])
     training = Training(
         method=method,
@@ -64,7 +67,7 @@ def model_of(fitted: Fit, screening: Screening, site: Site, method: str) -> Mode
         reasons=(*fitted.reasons, *_temperature_reasons(data, usual_c), *fusion_reasons(fusion)),
         warnings=tuple(finding.message for finding in screening.findings),
     )
-    return Model(site, rounded(plant), rounded(description.capacity, 3), training, rounded(fusion))
+    return Model(site, rounded(plant), rounded(capacity, 3), training, rounded(fusion))
 
 
 def _unchecked(data: Measurements, site: Site) -> Screening:

@@ -11,7 +11,7 @@ from pvsplit_shared.jit import lean_kernel
 
 Array = NDArray[np.float64]
 
-GAINS = np.array([1.0, 0.02, 0.4, 0.73, 1.33, 1.8])  # the model itself comes first
+GAINS = np.array([1.0, 0.02, 0.25, 0.5, 0.73, 1.33, 1.8])  # the model itself comes first
 
 # The evidence has these rows, and a column for each gain.
 TODAY, VOTES, LEAD = range(3)

@@ -140,7 +140,7 @@ def update(
         after[to, COVARIANCE] = after[to, COVARIANCE] / weight - mean_kw * error
         for source in range(regimes + 1):
             moves[to, source] /= total
-    return math.log(total), implied_kw + offset_kw, max(square_kw2 - offset_kw**2, 0.0)
+    return math.log(total / math.sqrt(2 * math.pi)), implied_kw + offset_kw, max(square_kw2 - offset_kw**2, 0.0)
 
 
 @lean_kernel

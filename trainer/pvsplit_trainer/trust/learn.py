@@ -23,7 +23,7 @@ def learn_fusion(data: Measurements, site: Site, plant: Plant, bias: float) -> F
         step_s=data.step_s,
         size_kw=size_kw,
         bias=bias,
-        idle_band_kw=idle_band_kw(data.net_kw),
+        idle_band_kw=idle_band_kw(data),
         only_pv_exports=bool(len(dark_kw) and np.quantile(dark_kw, 0.005) > -0.03 * size_kw),
     )
     sample = data.thinned(max(_MOST_ROWS, round(_LEAST_DAYS * 86400 / data.step_s)), site.longitude_deg)

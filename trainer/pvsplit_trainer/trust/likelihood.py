@@ -102,7 +102,7 @@ class _Learner:
         demand = Demand(
             self._fusion.step_s,
             self._levels_kw + level * self._spreads_kw,
-            self._spreads_kw * np.exp(spread),
+            self._spreads_kw * np.exp(spread) + 1e-9,
             np.minimum(expit(logit(usual_persistence) + persistence), 0.999),
             self._occupancy,
             self._transitions,

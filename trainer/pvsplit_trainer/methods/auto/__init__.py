@@ -10,6 +10,7 @@ from pvsplit_trainer.battery import idle_band_kw
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.auto.contrasts import Contrasts
 from pvsplit_trainer.methods.auto.regression import Regression
+from pvsplit_trainer.methods.auto.routine import routine_of
 from pvsplit_trainer.methods.auto.unknowns import Parts, Unknowns
 from pvsplit_trainer.methods.fit import Fit
 from pvsplit_trainer.methods.settings import MethodSettings, duration_text
@@ -28,12 +29,12 @@ def fit(data: Measurements, site: Site, settings: MethodSettings, parts: Parts =
     dark_wm2 = data.column("ghi_wm2")[height < -0.1]
     offset_wm2 = float(np.clip(np.median(dark_wm2), -50, 50)) if len(dark_wm2) and parts.night_offset else 0.0
     base = Plant(planes, (0.0,) * len(planes), ghi_offset_wm2=offset_wm2, reflection_loss=parts.reflection)
-    idle_kw = idle_band_kw(data.net_kw)
+    idle_kw = idle_band_kw(data)
     data = data.where(height > _DEEP_NIGHT)
 
     informative = np.abs(data.net_kw) >= idle_kw
     unknowns, contrasts = Unknowns(data, site, base, parts), Contrasts(data, informative)
-    regression = Regression(unknowns, contrasts, data.net_kw, data.local_s(site.longitude_deg))
+    regression = Regression(unknowns, contrasts, routine_of(data, site.longitude_deg), data.net_kw)
     for round_ in progress(range(_ROUNDS), "fitting the plant"):
         if round_ == _ROUND_OF_CLIPPING and parts.clipping:
             _try_clipping(unknowns, regression)
@@ -70,14 +71,14 @@ def _reasons(plant: Plant, contrasts: Contrasts, idle_share: float) -> list[str]
     lags = ", ".join(map(duration_text, contrasts.lags_s))
     reasons = [
         f"Method auto combined changes of power over {lags} with its level, since no one time scale suits every site."
-        " Quiet hours counted most, and demand's daily routine was fitted alongside."
+        " Quiet hours counted most, and demand's own routine was fitted alongside."
     ]
     if idle_share:
         reasons.append(f"{idle_share:.0%} of the rows in or near daylight were not fitted: the meter was held at zero.")
     if plant.limit_kw:
         reasons.append(f"The inverters clip at {plant.limit_kw:.3g} kW: power stops rising there.")
-    shading = np.array(plant.shading)
-    if shading.min() < 0.7:
+    shading = np.array(plant.shading)[2:]  # lower down, the table also mends DISC's errors
+    if shading.min() < 0.6:
         azimuth_deg = 360 * shading.min(axis=0).argmin() / shading.shape[1]
         reasons.append(f"Shade was fitted; it is deepest with the sun at an azimuth near {azimuth_deg:.0f}°.")
     if abs(plant.ghi_offset_wm2) >= 1:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize, sparse
 
 from pvsplit_trainer.methods.auto.contrasts import Contrasts
-from pvsplit_trainer.methods.auto.routine import routine_basis, routine_precision
+from pvsplit_trainer.methods.auto.routine import Routine
 from pvsplit_trainer.methods.auto.unknowns import Unknowns
 
 Array = NDArray[np.float64]
@@ -16,9 +16,9 @@ _REWEIGHTINGS = 2  # for each linearisation, which costs more
 class Regression:
     """`x` holds the plant's unknowns, and `covariance` their uncertainty."""
 
-    def __init__(self, unknowns: Unknowns, contrasts: Contrasts, net_kw: Array, local_s: Array) -> None:
+    def __init__(self, unknowns: Unknowns, contrasts: Contrasts, routine: Routine, net_kw: Array) -> None:
         self._unknowns, self._contrasts, self._net_kw = unknowns, contrasts, net_kw
-        self._basis, self._routine_precision = routine_basis(local_s), routine_precision()
+        self._basis, self._routine_precision = routine
         self._least_size_kwp = 0.01 * float(np.ptp(np.percentile(net_kw, [1, 99]))) + 1e-6
         self.x = unknowns.expected.copy()
         self.x[unknowns.alpha] = unknowns.usual_shares

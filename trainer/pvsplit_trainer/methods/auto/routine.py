@@ -1,31 +1,62 @@
-"""Demand's daily routine, fitted beside the plant so that working hours are not taken for shade or sunshine."""
+"""What demand does predictably, fitted beside the plant so that it is not taken for shade or sunshine.
+
+Demand follows working hours, the season, and the weather: lamps burn on dark days, and heating and cooling answer
+the air. A site with a strong routine may show all of these, so they share one prior scale.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
+
+from pvsplit_trainer.measurements import Measurements
 
 Array = NDArray[np.float64]
 
 _KNOTS_PER_DAY = 48
 _MEMORY_KNOTS = 6
 _WEEKEND_LIKENESS = 0.7
-_MEAN_FREEDOM = 1e4  # the variance of the mean, in units of the routine's: next to no prior
+_SEASON_KNOT_S = 14 * 86400
+_GLOOM_WM2 = (60.0, 250.0)
+_MEAN_PRECISION = 1e-8  # next to no prior
 
 
-def routine_basis(local_s: Array) -> sparse.csr_array:
-    """Linear interpolation between half-hourly knots, one set for weekdays and one for weekends, and a constant."""
-    day, knot = np.divmod(local_s * _KNOTS_PER_DAY / 86400, _KNOTS_PER_DAY)
-    first = _KNOTS_PER_DAY * ((day + 3) % 7 >= 5)
-    ones = np.ones(len(knot))
-    columns = np.column_stack([first + knot // 1, first + (knot // 1 + 1) % _KNOTS_PER_DAY, 2 * _KNOTS_PER_DAY * ones])
-    values = np.column_stack([1 - knot % 1, knot % 1, ones])
-    layout = (values.ravel(), columns.ravel().astype(np.intp), 3 * np.arange(len(knot) + 1))
-    return sparse.csr_array(layout, shape=(len(knot), 2 * _KNOTS_PER_DAY + 1))
+class Routine(NamedTuple):
+    basis: sparse.csr_array  # the last column is the constant
+    precision: Array  # the prior of a routine that swings by 1 kW
 
 
-def routine_precision() -> Array:
-    """The prior of a routine that swings by 1 kW: smooth, and partly alike on weekdays and weekends."""
+def routine_of(data: Measurements, longitude_deg: float) -> Routine:
+    local_s = data.local_s(longitude_deg)
+    weekend = (local_s // 86400 + 3) % 7 >= 5
+    knot = local_s % 86400 * _KNOTS_PER_DAY / 86400
+    hours = _between_knots(knot, lambda at: at % _KNOTS_PER_DAY + _KNOTS_PER_DAY * weekend[:, None], 2 * _KNOTS_PER_DAY)
+    fortnight = local_s / _SEASON_KNOT_S
+    seen = np.unique(np.r_[fortnight // 1, fortnight // 1 + 1])
+    seasons = _between_knots(fortnight, lambda at: np.searchsorted(seen, at), len(seen))
+    weather = _weather(data, weekend)
+    basis = sparse.hstack([hours, seasons, sparse.csr_array(np.c_[weather, np.ones(len(data))])], format="csr")
+    return Routine(basis, linalg.block_diag(_hours_precision(), np.eye(len(seen) + weather.shape[1]), _MEAN_PRECISION))
+
+
+def _between_knots(position: Array, column_of: Callable[[Array], NDArray[Any]], columns: int) -> sparse.csr_array:
+    """Linear interpolation between the whole numbers around each position."""
+    knots, shares = np.c_[position // 1, position // 1 + 1], np.c_[1 - position % 1, position % 1]
+    layout = (shares.ravel(), column_of(knots).ravel().astype(np.intp), 2 * np.arange(len(position) + 1))
+    return sparse.csr_array(layout, shape=(len(position), columns))
+
+
+def _hours_precision() -> Array:
+    """The hours are smooth, and partly alike on weekdays and weekends."""
     apart = np.abs((np.arange(_KNOTS_PER_DAY) + _KNOTS_PER_DAY / 2) % _KNOTS_PER_DAY - _KNOTS_PER_DAY / 2)
     one_day = linalg.circulant(np.exp(-apart / _MEMORY_KNOTS))
-    week = np.kron([[1, _WEEKEND_LIKENESS], [_WEEKEND_LIKENESS, 1]], one_day)
-    return np.asarray(linalg.block_diag(np.linalg.inv(week), 1e-4 / _MEAN_FREEDOM))
+    return np.asarray(np.linalg.inv(np.kron([[1, _WEEKEND_LIKENESS], [_WEEKEND_LIKENESS, 1]], one_day)))
+
+
+def _weather(data: Measurements, weekend: NDArray[np.bool_]) -> Array:
+    light_wm2, temp_c = np.maximum(data.column("ghi_wm2"), 0), data.column("temp_c")
+    lamps = [np.exp(-light_wm2 / gloom_wm2) * ~weekend for gloom_wm2 in _GLOOM_WM2]
+    heating, cooling = np.maximum(15 - temp_c, 0) / 10, np.maximum(temp_c - 18, 0) / 10
+    return np.column_stack([*lamps, heating, cooling])

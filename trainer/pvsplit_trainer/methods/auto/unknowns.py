@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from pvsplit_shared.jit import kernel
-from pvsplit_shared.model import CLEARNESS_KNOTS, ELEVATION_KNOTS_DEG, Constants, Plant, Site
+from pvsplit_shared.model import CLEARNESS_KNOTS, ELEVATION_KNOTS_DEG, Plant, Site
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.irradiance import clearness
 from pvsplit_shared.physics.planes import normals, planes_deg
@@ -19,8 +19,8 @@ Array = NDArray[np.float64]
 
 _AZIMUTHS = 24
 _SHADE_WIDTH_DEG = 20.0
-# Prior standard deviations: of β, low light and the three smoothings; of the beam's gains; of shade; of α.
-_SCALAR_DEVIATIONS = np.array([0.015, 15.0, 0.3, 0.15, 0.1])
+# Prior standard deviations: of low light and the three smoothings; of the beam's gains; of shade; of α.
+_SCALAR_DEVIATIONS = np.array([12.0, 0.3, 0.15, 0.1])
 _BEAM_DEVIATIONS = np.array([0.4, 0.3, 0.2, 0.12, 0.1, 0.15, 0.2])
 _SHADE_DEVIATION, _ALPHA_DEVIATION = 0.2, 0.25
 _HELD = 1e-4  # shrinks the prior of a part that is not fitted
@@ -32,7 +32,7 @@ class Parts:
     """Which parts of the plant model are fitted. The ablation turns them off one by one."""
 
     reflection: bool = True
-    efficiency: bool = True
+    low_light: bool = True
     beam: bool = True
     shading: bool = True
     smoothing: bool = True
@@ -41,7 +41,7 @@ class Parts:
 
 
 class Unknowns:
-    """In order: α; β, low light, smoothing and 1 / limit; the beam's gains; the shading wherever the sun was seen."""
+    """In order: α; low light, smoothing and 1 / limit; the beam's gains; the shading wherever the sun was seen."""
 
     def __init__(self, data: Measurements, site: Site, base: Plant, parts: Parts) -> None:
         self._site, self._base, self._parts = site, base, parts
@@ -54,26 +54,23 @@ class Unknowns:
         self._by_clearness = np.column_stack([np.interp(self.clearness, CLEARNESS_KNOTS, knot) for knot in knots])
 
         planes, gains = len(base.planes_deg), len(CLEARNESS_KNOTS)
-        self.alpha, self._scalars, self.inverse_limit = slice(planes), slice(planes, planes + 5), planes + 5
-        self._beam = slice(planes + 6, planes + 6 + gains)
+        self.alpha, self._scalars, self.inverse_limit = slice(planes), slice(planes, planes + 4), planes + 4
+        self._beam = slice(planes + 5, planes + 5 + gains)
         self.shade = slice(self._beam.stop, self._beam.stop + len(self._seen))
-        scalars = [Constants().beta_k_per_wm2, 15.0 * parts.efficiency, 0.2 * parts.smoothing, 0.1 * parts.smoothing, 0]
+        scalars = [15.0 * parts.low_light, 0.2 * parts.smoothing, 0.1 * parts.smoothing, 0]
         self.expected = np.r_[np.zeros(planes), scalars, 0, np.ones(gains + len(self._seen))]
-        self.lowest = np.r_[np.zeros(planes + 6), np.full(gains, 0.2), np.zeros(len(self._seen))]
-        self.highest = np.r_[
-            np.full(planes, np.inf), 0.15, 200, 0.8, 0.8, 0.6, np.inf, np.full(gains + len(self._seen), 2.5)
-        ]
+        self.lowest = np.r_[np.zeros(planes + 5), np.full(gains, 0.2), np.zeros(len(self._seen))]
+        self.highest = np.r_[np.full(planes, np.inf), 200, 0.8, 0.8, 0.6, np.inf, np.full(gains + len(self._seen), 2.5)]
         self.usual_shares = _usual_shares(site)
         self._shade_precision = np.linalg.inv(_shade_covariance()[np.ix_(self._seen, self._seen)])
 
     def plant(self, x: Array) -> Plant:
-        beta, low_light, *smoothing = x[self._scalars].tolist()
+        low_light, *smoothing = x[self._scalars].tolist()
         shading = np.ones(len(ELEVATION_KNOTS_DEG) * _AZIMUTHS)
         shading[self._seen] = x[self.shade]
         return replace(
             self._base,
             alpha_kwp=tuple(x[self.alpha].tolist()),
-            constants=Constants(beta_k_per_wm2=beta),
             low_light_wm2=low_light,
             smoothing=tuple(smoothing),
             limit_kw=float(1 / x[self.inverse_limit]) if x[self.inverse_limit] > 0 else None,
@@ -109,7 +106,7 @@ class Unknowns:
         """The prior around `expected`. It leaves the plant's size free, and pulls its shape towards usual roofs."""
         shares, parts = self.usual_shares, self._parts
         alpha = np.diag(_ALPHA_DEVIATION**2 * (shares / shares.max() + 0.01)) + 100 * np.outer(shares, shares)
-        scalars = _SCALAR_DEVIATIONS * np.repeat([parts.efficiency or _HELD, parts.smoothing or _HELD], [2, 3])
+        scalars = _SCALAR_DEVIATIONS * np.repeat([parts.low_light or _HELD, parts.smoothing or _HELD], [1, 3])
         beam = _BEAM_DEVIATIONS * (parts.beam or _HELD)
         return np.asarray(
             linalg.block_diag(
