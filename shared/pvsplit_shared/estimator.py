@@ -4,14 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pvsplit_shared.kernel_data import own
+from pvsplit_shared.kernel_data import Array, own
 from pvsplit_shared.model import Model
 from pvsplit_shared.status import Status
 from pvsplit_shared.step import run_steps, setup_of
-
-Array = NDArray[np.float64]
 
 
 class Estimate(NamedTuple):

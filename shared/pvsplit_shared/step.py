@@ -9,14 +9,12 @@ from numpy.typing import NDArray
 from pvsplit_shared.fusion import drift
 from pvsplit_shared.fusion.tracker import Sample, Tracker, track, tracker_of
 from pvsplit_shared.jit import lean_kernel
-from pvsplit_shared.kernel_data import record
+from pvsplit_shared.kernel_data import Array, record
 from pvsplit_shared.model import Model
 from pvsplit_shared.physics.design import Scene, scene_of, sun_at
 from pvsplit_shared.physics.irradiance import clear_sky_ghi_wm2, clearness
 from pvsplit_shared.physics.plant import Response, clipped_kw, planes_kw, response_of, smoothed_kw, without_empty_planes
 from pvsplit_shared.status import Status
-
-Array = NDArray[np.float64]
 
 _UNKNOWN, _DRIFT = int(Status.UNKNOWN), int(Status.DRIFT)
 _NO_METER, _NO_IRRADIANCE, _NO_TEMPERATURE = int(Status.NO_METER), int(Status.NO_IRRADIANCE), int(Status.NO_TEMPERATURE)

@@ -10,13 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Capacity, Orientation, Plant, Site
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.planes import normals
 from pvsplit_shared.physics.plant import plant_kw
 from pvsplit_trainer.measurements import Measurements
-
-Array = NDArray[np.float64]
 
 _CANDIDATES_DEG = (
     (0.0, 180.0),
@@ -61,8 +60,9 @@ def describe(data: Measurements, site: Site, plant: Plant) -> Description:
     model_kw = plant_kw(site, plant, *inputs)
     bias, size_error, lean_error_deg = _errors(data, site, model_kw, kwp * (lean[:, 1:] - lean[:, :1]) / _LEAN_DEG)
     reach_kwp = _Z_90 * kwp * size_error
-    # One plain array lies flatter than the roofs that it imitates, so a single direction is taken from α instead.
-    directions_deg = [_CANDIDATES_DEG[plane] for plane in chosen] if len(chosen) > 1 else [_mean_direction_deg(plant)]
+    directions_deg = [_CANDIDATES_DEG[plane] for plane in chosen]
+    if len(chosen) == 1:  # one plain array lies too flat for scattered roofs, and α's mean too flat for a wall
+        directions_deg = [max(directions_deg[0], _mean_direction_deg(plant))]
     orientations = tuple(
         _orientation(float(share), *direction_deg, lean_error_deg)
         for share, direction_deg in sorted(zip(sizes_kwp / sizes_kwp.sum(), directions_deg, strict=True), reverse=True)

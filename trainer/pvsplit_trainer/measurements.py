@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_shared.physics.sun import sun_vectors
 
@@ -26,17 +27,17 @@ class Measurements:
     def __len__(self) -> int:
         return len(self.frame)
 
-    def column(self, name: str) -> NDArray[np.float64]:
+    def column(self, name: str) -> Array:
         return self.frame[name].to_numpy(np.float64)
 
     @property
-    def time_s(self) -> NDArray[np.float64]:
+    def time_s(self) -> Array:
         """Each interval's start, in seconds since 1970."""
         stamps = pd.DatetimeIndex(self.frame.index).tz_localize(None).to_numpy()
         return np.asarray((stamps - np.datetime64(0, "s")) / np.timedelta64(1, "s"), np.float64)
 
     @property
-    def net_kw(self) -> NDArray[np.float64]:
+    def net_kw(self) -> Array:
         """Demand minus PV: the meter, with a metered battery taken out."""
         power_kw = self.column("p_kw")
         return power_kw - self.column("battery_kw") if "battery_kw" in self.frame else power_kw
@@ -52,11 +53,11 @@ class Measurements:
         """The first row of each unbroken run of intervals."""
         return np.flatnonzero(np.abs(np.diff(self.time_s, prepend=-np.inf) - self.step_s) > 0.01 * self.step_s)
 
-    def sun(self, site: Site) -> NDArray[np.float64]:
+    def sun(self, site: Site) -> Array:
         """The unit vector (east, north, up) to the sun at each interval's middle."""
         return sun_vectors(self.time_s + self.step_s / 2, float(site.latitude_deg), float(site.longitude_deg))
 
-    def local_s(self, longitude_deg: float) -> NDArray[np.float64]:
+    def local_s(self, longitude_deg: float) -> Array:
         """Each interval's middle in mean solar time, in seconds since 1970."""
         return self.time_s + (self.step_s / 2 + 240 * longitude_deg)
 
@@ -102,6 +103,6 @@ class Measurements:
         return Measurements(pd.DataFrame(means, time_index(block[first] * step_s + phase_s)), step_s)
 
 
-def time_index(time_s: NDArray[np.float64]) -> pd.DatetimeIndex:
+def time_index(time_s: Array) -> pd.DatetimeIndex:
     """The index of a `Measurements` frame, from seconds since 1970."""
     return pd.DatetimeIndex(np.round(time_s * 1e6).astype("datetime64[us]"), tz="UTC", name="time")

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Model, Site, Training
 from pvsplit_shared.model_file import rounded
 from pvsplit_trainer.capacity import describe
@@ -75,7 +75,7 @@ def _unchecked(data: Measurements, site: Site) -> Screening:
     return Screening(data, (Finding("unchecked", "The data was not checked for mistakes, as was asked."),))
 
 
-def _daylight_temps_c(data: Measurements) -> NDArray[np.float64]:
+def _daylight_temps_c(data: Measurements) -> Array:
     return data.column("temp_c")[data.column("ghi_wm2") > 20]
 
 

@@ -2,13 +2,9 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from pvsplit_shared.jit import lean_kernel
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.physics.irradiance import clear_sky_ghi_wm2
-
-Array = NDArray[np.float64]
 
 LEAST_ERROR = 1e-3  # of the plant's size
 

@@ -5,11 +5,9 @@ the meter better than the model did, and a few such days raise the flag.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvsplit_shared.jit import lean_kernel
-
-Array = NDArray[np.float64]
+from pvsplit_shared.kernel_data import Array
 
 GAINS = np.array([1.0, 0.02, 0.25, 0.5, 0.73, 1.33, 1.8])  # the model itself comes first
 

@@ -9,12 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvsplit_shared.jit import lean_kernel
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import PERIODS, Fusion
-
-Array = NDArray[np.float64]
 
 # A belief has these columns, and a row for each regime. The slow error is in units of its standard deviation.
 WEIGHT, DEMAND, ERROR, DEMAND_VARIANCE, ERROR_VARIANCE, COVARIANCE = range(6)

@@ -6,10 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvsplit_shared.jit import lean_kernel
-from pvsplit_shared.kernel_data import own
+from pvsplit_shared.kernel_data import Array, own
 from pvsplit_shared.model import Plant, Site
 from pvsplit_shared.physics.irradiance import (
     DIFFUSE_TRANSMITTED,
@@ -24,8 +23,6 @@ from pvsplit_shared.physics.irradiance import (
 from pvsplit_shared.physics.planes import normals, planes_deg
 from pvsplit_shared.physics.sun import distance_factor, sun_vector
 from pvsplit_shared.physics.tables import beam_gain, unshaded
-
-Array = NDArray[np.float64]
 
 LONGEST_SUB_STEP_S = 900.0
 _ROWS_PER_TASK = 50_000

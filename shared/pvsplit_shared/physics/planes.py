@@ -1,7 +1,9 @@
 """The 21 planes among which capacity is shared: the sunny vertices of a once-subdivided icosahedron."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from pvsplit_shared.kernel_data import Array
 
 _NORTHERN_AZIMUTHS_BY_TILT_DEG = {
     0.0: (180.0,),
@@ -23,7 +25,7 @@ def planes_deg(latitude_deg: float) -> tuple[tuple[float, float], ...]:
     )
 
 
-def normals(tilt_azimuth_deg: ArrayLike) -> NDArray[np.float64]:
+def normals(tilt_azimuth_deg: ArrayLike) -> Array:
     """Unit normals as three rows (east, north, up), a column for each plane."""
     tilt, azimuth = np.radians(np.asarray(tilt_azimuth_deg, np.float64)).T
     return np.array([np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)])

@@ -5,15 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvsplit_shared.jit import kernel, lean_kernel
-from pvsplit_shared.kernel_data import own
+from pvsplit_shared.kernel_data import Array, own
 from pvsplit_shared.model import SMOOTHING_TIMES_S, Plant, Site
 from pvsplit_shared.physics.design import Scene, add_planes, scene_of
 from pvsplit_shared.physics.irradiance import clear_sky_ghi_wm2
-
-Array = NDArray[np.float64]
 
 _KNEE_SHARPNESS = 30  # means over time and over several inverters round the corner of a clipped curve
 _DAWN_PADDING_WM2 = 50.0

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvsplit_shared.jit import kernel
+from pvsplit_shared.kernel_data import Array
 
 _J2000_S = 946_728_000.0
 _RAD = math.pi / 180
@@ -51,7 +51,7 @@ def distance_factor(time_s: float) -> float:
 
 
 @kernel
-def sun_vectors(time_s: NDArray[np.float64], latitude_deg: float, longitude_deg: float) -> NDArray[np.float64]:
+def sun_vectors(time_s: Array, latitude_deg: float, longitude_deg: float) -> Array:
     """`sun_vector` for many times, a row each."""
     sin_latitude, cos_latitude = math.sin(latitude_deg * _RAD), math.cos(latitude_deg * _RAD)
     sun = np.empty((len(time_s), 3))

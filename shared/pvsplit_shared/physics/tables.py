@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvsplit_shared.jit import lean_kernel
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import CLEARNESS_KNOTS, ELEVATION_KNOTS_DEG
 
 _CLEARNESS_KNOTS = np.array(CLEARNESS_KNOTS)
@@ -13,7 +13,7 @@ _HEIGHT_KNOTS = np.sin(np.radians(ELEVATION_KNOTS_DEG))
 
 
 @lean_kernel
-def _between(knots: NDArray[np.float64], value: float) -> tuple[int, float]:
+def _between(knots: Array, value: float) -> tuple[int, float]:
     """The knot below `value`, and the share of the way to the next."""
     below = 0
     while below < len(knots) - 2 and value > knots[below + 1]:
@@ -22,7 +22,7 @@ def _between(knots: NDArray[np.float64], value: float) -> tuple[int, float]:
 
 
 @lean_kernel
-def beam_gain(gains: NDArray[np.float64], clearness: float) -> float:
+def beam_gain(gains: Array, clearness: float) -> float:
     below, share = _between(_CLEARNESS_KNOTS, clearness)
     return float(gains[below] + share * (gains[below + 1] - gains[below]))
 
@@ -36,7 +36,7 @@ def sky_cell(east: float, north: float, up: float, azimuths: int) -> tuple[int, 
 
 
 @lean_kernel
-def unshaded(shading: NDArray[np.float64], east: float, north: float, up: float) -> float:
+def unshaded(shading: Array, east: float, north: float, up: float) -> float:
     row, left, right, upward, rightward = sky_cell(east, north, up, shading.shape[1])
     lower = shading[row, left] + rightward * (shading[row, right] - shading[row, left])
     upper = shading[row + 1, left] + rightward * (shading[row + 1, right] - shading[row + 1, left])

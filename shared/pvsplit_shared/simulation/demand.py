@@ -1,12 +1,10 @@
 """Households, a business and a home battery."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvsplit_shared.jit import kernel
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.simulation.noise import red_noise
-
-Array = NDArray[np.float64]
 
 # Power in kW, minutes per use, uses per day: kettle, oven, washer, microwave, lights and screens, small things.
 _APPLIANCES = ((2.2, 3, 4), (2.0, 35, 0.8), (1.8, 20, 1), (1.0, 5, 2), (0.2, 90, 5), (0.08, 30, 12))

@@ -1,10 +1,11 @@
 """Random series with memory."""
 
 import numpy as np
-from numpy.typing import NDArray
+
+from pvsplit_shared.kernel_data import Array
 
 
-def red_noise(random: np.random.Generator, rows: int, memory_rows: float) -> NDArray[np.float64]:
+def red_noise(random: np.random.Generator, rows: int, memory_rows: float) -> Array:
     """Gaussian noise of unit variance whose correlation decays over `memory_rows`."""
     keep = np.exp(-1 / memory_rows)
     size = 1 << int(np.ceil(np.log2(rows + 5 * memory_rows)))

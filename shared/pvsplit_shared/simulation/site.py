@@ -4,15 +4,13 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_shared.physics.planes import normals
 from pvsplit_shared.simulation.demand import battery_kw, business_kw, households_kw
 from pvsplit_shared.simulation.noise import red_noise
 from pvsplit_shared.simulation.weather import Climate, Weather
-
-Array = NDArray[np.float64]
 
 _LONGEST_STEP_S = 60.0
 

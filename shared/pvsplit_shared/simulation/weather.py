@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_shared.physics.sun import sun_vectors
 from pvsplit_shared.simulation.noise import red_noise
-
-Array = NDArray[np.float64]
 
 _CLOUD_SIZE_M = 2500.0
 _WIND_M_PER_S = 7.0

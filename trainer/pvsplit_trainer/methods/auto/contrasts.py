@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.measurements import Measurements
-
-Array = NDArray[np.float64]
 
 _FREEDOM = 1.5  # of Student's t
 _POWER_ERROR, _UNREST_ERROR = 0.02, 0.5  # the plant model's error, for each kW of PV and of its change by clouds

@@ -1,14 +1,12 @@
 """Fits the plant and demand's routine together, by Gauss-Newton steps on the reweighted contrasts."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, optimize, sparse
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.methods.auto.contrasts import Contrasts
 from pvsplit_trainer.methods.auto.routine import Routine
 from pvsplit_trainer.methods.auto.unknowns import Unknowns
-
-Array = NDArray[np.float64]
 
 _REWEIGHTINGS = 2  # for each linearisation, which costs more
 

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.measurements import Measurements
-
-Array = NDArray[np.float64]
 
 _KNOTS_PER_DAY = 48
 _MEMORY_KNOTS = 6

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from pvsplit_shared.jit import kernel
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import CLEARNESS_KNOTS, ELEVATION_KNOTS_DEG, Plant, Site
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.irradiance import clearness
@@ -14,8 +15,6 @@ from pvsplit_shared.physics.planes import normals, planes_deg
 from pvsplit_shared.physics.plant import plant_kw
 from pvsplit_shared.physics.tables import sky_cell
 from pvsplit_trainer.measurements import Measurements
-
-Array = NDArray[np.float64]
 
 _AZIMUTHS = 24
 _SHADE_WIDTH_DEG = 20.0
