@@ -27,7 +27,7 @@ accuracy: $(VENV)/.test
 	$(BIN)/python -m tests.accuracy $(ARGS)
 
 clean:
-	rm -rf $(VENV) dist .mypy_cache .pytest_cache .ruff_cache .hypothesis
+	rm -rf $(VENV) dist .mypy_cache .pytest_cache .ruff_cache
 
 # One stamp for each extra that is installed.
 $(VENV)/.%: pyproject.toml constraints.txt
