@@ -43,6 +43,14 @@ def test_the_simulators_registers_decode_to_their_value(name):
     assert profile.decoder()(reader((profile.modbus or profile.sunspec).encode(42.0))) == pytest.approx(42.0)
 
 
+@pytest.mark.parametrize("watts", [1500.0, -4321.0, 96.0])
+def test_a_float_with_swapped_words_is_not_taken_for_zero(watts):
+    decode, (high, low) = load_profile("eastron-sdm630").decoder(), words("f", watts, 52).values()
+    with pytest.raises(Fault, match="word order"):
+        decode(reader({52: low, 53: high}))
+    assert [decode(reader(words("f", small, 52))) for small in (0.0, -0.0, 0.5)] == [0, 0, 0.0005]
+
+
 def test_a_users_profile_is_loaded_from_beside_the_configuration(tmp_path):
     (tmp_path / "mine.toml").write_text(OWN)
     assert load_profile("mine.toml", tmp_path).decoder()(reader({100: 2500, 101: 0})) == 2.5

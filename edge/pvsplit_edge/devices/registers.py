@@ -17,6 +17,7 @@ Word = Annotated[int, Within(0, 0xFFFF)]
 Words = Mapping[int, int]  # by wire address
 
 _CODES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
+_LEAST_FLOAT = 1e-20  # No instrument resolves this. It is what swapped words or an integer look like.
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Number:
         (counts,) = struct.unpack(">" + _CODES[self.type], packed)
         if counts in self.invalid or not math.isfinite(counts):
             raise Fault(f"the device marks its value as invalid (0x{packed.hex().upper()})")
+        if 0 < abs(counts) < _LEAST_FLOAT:
+            raise Fault("implausible reading, too small for any instrument; check the word order and the profile")
         return float(counts * self.scale)
 
     def encode(self, value: float) -> dict[int, int]:
