@@ -1,7 +1,8 @@
 """The configuration file. docs/configuration.md describes each key."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
@@ -104,6 +105,13 @@ class Config:
     log: LogTable
     devices: tuple[Device, ...]
     outputs: Mapping[str, Any]  # each output's own `Settings`, by its table's name
+
+
+def by_link(devices: Iterable[Device]) -> dict[Link, list[Device]]:
+    buses = defaultdict(list)
+    for device in devices:
+        buses[device.link].append(device)
+    return buses
 
 
 def load_config(path: Path) -> Config:

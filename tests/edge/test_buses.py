@@ -3,8 +3,10 @@
 import itertools
 import math
 import os
+import select
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from threading import Event, Thread
 
@@ -16,7 +18,7 @@ from pvsplit_edge.buses.pollers import pollers_for
 from pvsplit_edge.config import DeviceTable, resolve_device
 from pvsplit_edge.readings import Fault, NoAnswer, Role
 from pvsplit_edge.schedule import Deadlines
-from tests.support.devices import Pty, PtyBus, TcpBus, Unit, make_bus, sdm630, smp, telegram, words, xy_md02
+from tests.support.devices import Pty, PtyBus, TcpBus, Unit, crc16, make_bus, sdm630, smp, telegram, words, xy_md02
 from tests.support.gateway import PATIENCE_S, wait_for
 
 SCHEMES = ("tcp", "rtu+tcp", "rtu")
@@ -76,6 +78,70 @@ def test_a_late_reply_is_never_taken_for_another_register(tmp_path, scheme, late
                 break
         client.close()
     assert set(answers) <= {(1, 111), (2, 222)}
+
+
+@contextmanager
+def serial_device(path, answer):
+    """A client of a bare RTU device, whose `answer(address, send)` deals with one request at a time."""
+
+    def serve():
+        while not stop.is_set():
+            if select.select([port.master], [], [], 0.01)[0]:
+                answer(int.from_bytes(os.read(port.master, 8)[2:4]), partial(os.write, port.master))
+
+    port, stop, thread = Pty(path), Event(), Thread(target=serve)
+    thread.start()
+    client = ModbusClient(parse_link(f"rtu://{path}?baud=115200", path))
+    try:
+        yield client
+    finally:
+        stop.set()
+        thread.join()
+        client.close()
+        port.close()
+
+
+def reply_of(value):
+    frame = bytes((1, 4, 2)) + value.to_bytes(2)
+    return frame + crc16(frame).to_bytes(2, "little")
+
+
+def test_two_late_replies_in_a_row_are_not_confused(tmp_path):
+    def answer(address, send):
+        time.sleep({27: 1.1, 31: 0.45}[address])  # The first lands in the second's turn, and silence follows it.
+        send(reply_of(address))
+
+    with serial_device(tmp_path / "adapter", answer) as client:
+        for address in (27, 31):
+            with suppress(Fault):
+                assert client.read(1, 4, address, 1, timeout_s=0.4) == (address,)
+
+
+def test_glitches_around_each_reply_do_not_prevent_recovery(tmp_path):
+    def answer(address, send):
+        if address == 31:
+            send(b"\0" + reply_of(address))
+            time.sleep(0.01)
+            send(b"\0")
+
+    def recovered():
+        with suppress(Fault):
+            return client.read(1, 4, 31, 1, timeout_s=0.05)
+
+    with serial_device(tmp_path / "adapter", answer) as client:
+        with pytest.raises(NoAnswer):
+            client.read(1, 4, 27, 1, timeout_s=0.05)
+        assert wait_for(recovered) == (31,)
+
+
+def test_a_reply_from_the_wrong_unit_is_mentioned(tmp_path):
+    def complaint():
+        with pytest.raises(Fault) as fault:
+            client.read(2, 4, 27, 1, timeout_s=0.05)
+        return str(fault.value)
+
+    with serial_device(tmp_path / "adapter", lambda address, send: send(reply_of(address))) as client:
+        assert wait_for(lambda: "a reply came with another unit" in complaint())
 
 
 def test_tcp_is_reopened_after_a_timeout_and_after_an_idle_drop():

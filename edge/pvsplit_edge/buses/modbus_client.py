@@ -20,6 +20,8 @@ _EXCEPTION_BIT = 0x80
 _BITS_PER_BYTE = 11
 _FRAME_GAP_BYTES = 3.5
 _MAX_REPLY_BYTES = 1024
+_LATEST_REPLY_TIMEOUTS = 4  # Waiting longer for a second reply would starve the rest of the line.
+_GLITCHES = b"\x00\xff"  # what an unbiased line shows as a sender comes or goes; neither is a unit id
 _GARBLED = "garbled reply; check the baud rate, parity and termination, and that no two devices share a unit id"
 
 
@@ -34,7 +36,7 @@ class ModbusClient:
         self._transaction = 0
         self._last_unit: int | None = None
         self._last_traffic_s = self._quiet_until_s = 0.0
-        self._owing: set[int] = set()  # units that may yet answer an abandoned request
+        self._owing_since_s: dict[int, float] = {}  # units that may yet answer an abandoned request
 
     def close(self) -> None:
         self._stream.close()
@@ -48,13 +50,14 @@ class ModbusClient:
         self._stream.discard_input()
         self._stream.open(max(timeout_s, self._connect_s))
         timeout_s += (13 + 2 * count) * self._byte_s
+        asked_s = time.monotonic()
         try:
             reply = self._exchange(unit, struct.pack(">BHH", function, address, count), timeout_s)
             return _unpack(reply, function, count)
         except Refused:
             raise
         except Fault:
-            self._abandon(unit, timeout_s)
+            self._abandon(unit, asked_s, timeout_s)
             raise
         finally:
             self._last_unit, self._last_traffic_s = unit, time.monotonic()
@@ -64,18 +67,31 @@ class ModbusClient:
         frame = self._framer.encode(request, unit, self._transaction)
         self._stream.write(frame)
         reply, surplus = self._await_reply(unit, frame, timeout_s)
-        # If that was the reply to an abandoned request, the true one is right behind it.
-        if self._link.rtu and (surplus or (unit in self._owing and self._stream.read(time.monotonic() + timeout_s))):
+        if self._link.rtu and (surplus.strip(_GLITCHES) or self._another_reply_follows(unit, timeout_s)):
             raise Fault("two replies to one request: the device answers late, so raise timeout_s")
-        self._owing.discard(unit)
+        self._owing_since_s.pop(unit, None)
         return reply
+
+    def _another_reply_follows(self, unit: int, timeout_s: float) -> bool:
+        """If a reply belongs to an abandoned request, the true one may take as long again."""
+        if unit not in self._owing_since_s:
+            return False
+        delay_s = time.monotonic() - self._owing_since_s[unit]
+        recent = delay_s < _LATEST_REPLY_TIMEOUTS * timeout_s
+        deadline_s = time.monotonic() + (delay_s + timeout_s / 2 if recent else timeout_s)
+        while time.monotonic() < deadline_s:
+            if self._stream.read(deadline_s).strip(_GLITCHES):
+                return True
+        return False
 
     def _await_reply(self, unit: int, sent: bytes, timeout_s: float) -> tuple[bytes, bytes]:
         """The reply's PDU, and whatever came after it."""
-        deadline_s, buffer, heard = time.monotonic() + timeout_s, b"", 0
+        deadline_s, buffer, heard, strayed = time.monotonic() + timeout_s, b"", 0, False
+        glitches = _GLITCHES if self._link.rtu else b""
         while heard < _MAX_REPLY_BYTES and (chunk := self._stream.read(deadline_s)):
             heard += len(chunk)
-            buffer = (buffer + chunk).removeprefix(sent)  # Some RS-485 adapters echo what they send.
+            # Some RS-485 adapters echo what they send.
+            buffer = (buffer + chunk).lstrip(glitches).removeprefix(sent).lstrip(glitches)
             while not sent.startswith(buffer):
                 try:
                     used, sender, transaction, reply = self._framer.decode(buffer)
@@ -88,15 +104,17 @@ class ModbusClient:
                 buffer = buffer[used:]
                 if (sender, transaction) == (unit, self._transaction):
                     return reply, buffer
+                strayed = True
         if buffer:
             raise Fault(_GARBLED)
-        raise NoAnswer(f"no answer from unit {unit} within {timeout_s:.2g} s")
+        strays = "; a reply came with another unit or transaction id" if strayed else ""
+        raise NoAnswer(f"no answer from unit {unit} within {timeout_s:.2g} s{strays}")
 
-    def _abandon(self, unit: int, timeout_s: float) -> None:
+    def _abandon(self, unit: int, asked_s: float, timeout_s: float) -> None:
         if not self._serial:
             self._stream.close()
         if self._link.rtu:
-            self._owing.add(unit)
+            self._owing_since_s[unit] = asked_s
             self._quiet_until_s = time.monotonic() + (timeout_s if self._quiet_after_fault else 0.0)
 
 

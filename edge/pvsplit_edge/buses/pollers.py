@@ -1,15 +1,13 @@
 """The owners of the links. Each keeps the latest `Reading` of its devices, for the cycle to take without waiting."""
 
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from threading import Event
 
-from pvsplit_edge.buses.link import Link
 from pvsplit_edge.buses.modbus_client import ModbusClient
 from pvsplit_edge.buses.stream import Stream
-from pvsplit_edge.config import Device
+from pvsplit_edge.config import Device, by_link
 from pvsplit_edge.devices.p1 import Telegrams, telegram_kw
 from pvsplit_edge.devices.registers import ReadRegisters
 from pvsplit_edge.readings import Fault, LinkDown, NoAnswer, Reading, Role
@@ -133,10 +131,8 @@ Poller = ModbusPoller | P1Listener
 
 def pollers_for(devices: Iterable[Device], trace: Trace | None = None) -> list[Poller]:
     """One owner for each link. `trace` is shown what each device sends."""
-    buses: dict[Link, list[Device]] = defaultdict(list)
-    for device in devices:
-        buses[device.link].append(device)
-    return [P1Listener(bus[0], trace) if bus[0].profile.p1 else ModbusPoller(bus, trace) for bus in buses.values()]
+    buses = by_link(devices).values()
+    return [P1Listener(bus[0], trace) if bus[0].profile.p1 else ModbusPoller(bus, trace) for bus in buses]
 
 
 def _traced(read: ReadRegisters, trace: Trace, function: int, address: int, count: int) -> Sequence[int]:

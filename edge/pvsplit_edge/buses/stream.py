@@ -6,6 +6,7 @@ import select
 import socket
 import termios
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import serial
@@ -66,15 +67,12 @@ class Stream:
             raise self._down(error) from None
         return chunk
 
-    def discard_input(self) -> bool:
-        """Drop what has arrived unasked, and say if there was any. Notices a link that was dropped while idle."""
-        chunks = 0
-        try:
-            while self._handle is not None and chunks < _MAX_STRAY_CHUNKS and self.read(0):
-                chunks += 1
-        except LinkDown:
-            return False
-        return chunks > 0
+    def discard_input(self) -> None:
+        """Drop what has arrived unasked. A link that was dropped while idle is closed, ready to be opened again."""
+        with suppress(LinkDown):
+            for _ in range(_MAX_STRAY_CHUNKS):
+                if not self.read(0):
+                    return
 
     def _descriptor(self) -> int:
         if self._handle is None:

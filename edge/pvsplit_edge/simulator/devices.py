@@ -4,7 +4,6 @@ import math
 import os
 import struct
 import tty
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -12,7 +11,7 @@ from pathlib import Path
 from threading import Thread
 
 from pvsplit_edge.buses.link import Link
-from pvsplit_edge.config import Config, Device
+from pvsplit_edge.config import Config, Device, by_link
 from pvsplit_edge.devices.registers import read_from
 from pvsplit_edge.listening import listen
 from pvsplit_edge.modbus_server import ModbusServer, ReadUnit, answer_rtu
@@ -22,12 +21,10 @@ from pvsplit_shared.errors import InputError
 
 
 def serve_devices(config: Config, playback: Playback, closing: ExitStack) -> None:
-    buses: dict[Link, list[Device]] = defaultdict(list)
     for device in config.devices:
         if device.profile.p1:
             raise InputError(f"[{device.role}] only Modbus devices can be simulated, and this is a P1 meter")
-        buses[device.link].append(device)
-    for link, devices in buses.items():
+    for link, devices in by_link(config.devices).items():
         _serve(link, partial(_read, devices, playback), f"[{devices[0].role}] link", closing)
     if config.simulator_clock:
         _serve(config.simulator_clock, playback.read_clock, "simulator_clock", closing)
