@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 
 from pvsplit_edge.clock import Tick
 from pvsplit_edge.config import Device
-from pvsplit_edge.inputs import CrossChecks, InputJudge
-from pvsplit_edge.readings import Reading, Role
+from pvsplit_edge.inputs import IRRADIANCE_DISBELIEVED, CrossChecks, InputJudge, disbelieves_irradiance
+from pvsplit_edge.readings import Reading, Role, estimator_inputs
 from pvsplit_edge.snapshot import Alarm, Health, Input, Snapshot, Timing
 from pvsplit_edge.storage.active_model import ModelWatcher
 from pvsplit_edge.storage.state import State
@@ -32,10 +32,12 @@ class Cycle:
         model = self._models.active
         usable = None if tick.clock_problem else model
         sun_up = usable.sun_up(tick.time_s + tick.step_s / 2) if usable else math.nan
-        inputs = {role: judge.judge(readings[role], tick.steady_s, sun_up) for role, judge in self._judges.items()}
-        net_kw = inputs[Role.METER].value - (inputs[Role.BATTERY].value if Role.BATTERY in inputs else 0.0)
-        ghi_wm2 = inputs[Role.PYRANOMETER].value
-        temp_c = inputs[Role.THERMOMETER].value if Role.THERMOMETER in inputs else math.nan
+        light = readings[Role.PYRANOMETER]
+        seen_wm2 = math.nan if light.fault else light.value
+        inputs = {
+            role: judge.judge(readings[role], tick.steady_s, sun_up, seen_wm2) for role, judge in self._judges.items()
+        }
+        net_kw, ghi_wm2, temp_c = estimator_inputs({role: device.value for role, device in inputs.items()})
 
         if usable:
             estimate = usable.estimator.step(tick.time_s, net_kw, ghi_wm2, temp_c)
@@ -44,6 +46,8 @@ class Cycle:
             estimate = _no_estimate(net_kw, ghi_wm2, temp_c)
 
         findings = [*_input_findings(inputs), *self._model_findings(model is None, estimate.status), *outside]
+        if disbelieves_irradiance(estimate.status, ghi_wm2):
+            findings.append((_NO_ALARM, "irradiance", IRRADIANCE_DISBELIEVED))
         if tick.clock_problem:
             findings.append((Alarm.CLOCK_UNTRUSTED, "clock", tick.clock_problem))
         for alarm, text in self._cross_checks.findings(tick.steady_s, net_kw, ghi_wm2, sun_up):

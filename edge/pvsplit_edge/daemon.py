@@ -62,6 +62,7 @@ class Daemon:
             while signal.sigwait(signals) == signal.SIGHUP:
                 self._notifier.reloading()
                 self._reload.set()
+                say("reloading the model; a change to the configuration needs a restart")
             self._notifier.send("STOPPING=1")
             self._stop.set()
             self._published.set()  # Releases any thread that still waits for the first snapshot.

@@ -1,6 +1,7 @@
 """What the bus pollers hand to the cycle."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
@@ -38,6 +39,12 @@ _ROLES: dict[Role, tuple[str, Quantity]] = {
     Role.THERMOMETER: ("temp_c", "temperature"),
     Role.BATTERY: ("battery_kw", "power"),
 }
+
+
+def estimator_inputs(values: Mapping[Role, float]) -> tuple[float, float, float]:
+    """Net power without the battery's, irradiance and air temperature, from the configured devices' values."""
+    net_kw = values[Role.METER] - values.get(Role.BATTERY, 0.0)
+    return net_kw, values[Role.PYRANOMETER], values.get(Role.THERMOMETER, math.nan)
 
 
 class Fault(Exception):

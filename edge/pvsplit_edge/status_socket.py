@@ -3,7 +3,6 @@
 import hashlib
 import json
 import socket
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -16,18 +15,14 @@ _TIMEOUT_S = 5.0
 
 
 def _address(state_dir: Path) -> str:
-    """On Linux the socket is abstract, so it works on a full or read-only disk, and nothing stale is left behind."""
-    if sys.platform == "linux":
-        return "\0pvsplit-edge-" + hashlib.sha256(bytes(state_dir.resolve())).hexdigest()[:32]
-    return str(state_dir / "status.socket")
+    """The socket is abstract, so it works on a full or read-only disk, and nothing stale is left behind."""
+    return "\0pvsplit-edge-" + hashlib.sha256(bytes(state_dir.resolve())).hexdigest()[:32]
 
 
 def open_listener(state_dir: Path) -> socket.socket:
-    listener, address = socket.socket(socket.AF_UNIX), _address(state_dir)
+    listener = socket.socket(socket.AF_UNIX)
     try:
-        if not address.startswith("\0"):
-            Path(address).unlink(missing_ok=True)
-        listener.bind(address)
+        listener.bind(_address(state_dir))
         listener.listen()
     except OSError:
         listener.close()

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from pvsplit_edge.cli import main
@@ -11,11 +13,13 @@ def gateway(tmp_path):
 
 
 @pytest.fixture
-def edge(capsys):
+def edge(capsys, monkeypatch):
     """Run a `pvsplit-edge` command in this process, for its exit status and all that it printed."""
 
     def run(*arguments):
-        status = main([str(argument) for argument in arguments])
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "environ", os.environ.copy())  # A command may switch the JIT off for its process.
+            status = main([str(argument) for argument in arguments])
         return status, "".join(capsys.readouterr())
 
     return run

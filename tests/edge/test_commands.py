@@ -6,6 +6,7 @@ from pvsplit_edge.journal import Journal
 from pvsplit_edge.notify import Notifier
 from pvsplit_shared.model_file import load_model, save_model
 from tests.support.devices import PtyBus, TcpBus, Unit, free_port, sdm630, smp, words, xy_md02
+from tests.support.gateway import model_at_hour
 from tests.support.sites import flat_model
 from tests.support.snapshots import snapshot
 
@@ -31,6 +32,12 @@ def test_check_advises(gateway, edge, tmp_path):
     assert status == 1
     for text in ("no answer from unit 1", "leaves the factory at 9600 8N1", "export in the dark"):
         assert text in said
+
+
+def test_check_holds_the_readings_against_the_sun(gateway, edge, tmp_path):
+    save_model(model_at_hour(0), tmp_path / "model.json")
+    status, said = edge("check", "-c", gateway.config)
+    assert status == 0 and "does not fit the sun's height" in said and "All is well" not in said
 
 
 def test_check_takes_no_model_but_not_a_broken_one(gateway, edge, tmp_path):

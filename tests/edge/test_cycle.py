@@ -112,6 +112,19 @@ def test_a_value_that_never_moves_is_frozen_unless_it_has_reason_to_rest(tmp_pat
     assert bench.run(**{role: value + 1}).inputs[role].health is Health.OK
 
 
+def test_a_meter_may_rest_for_an_hour_in_the_dark(tmp_path):
+    bench = Bench(tmp_path, MIDNIGHT_S, 60.0, meter=0.19, pyranometer=-2.0)
+    assert bench.run(60, stuck=["meter"]).load_kw == 0.19
+    assert bench.run(stuck=["meter"]).inputs[Role.METER].health is Health.FROZEN
+
+
+def test_irradiance_that_the_sun_cannot_give_is_explained_at_once(tmp_path):
+    bench = Bench(tmp_path, MIDNIGHT_S, meter=1.0)
+    now = bench.run()
+    assert not now.valid and "does not fit the sun's height" in now.problems["irradiance"]
+    assert bench.run(pyranometer=-2.0).problems == {}
+
+
 def test_lasting_export_in_the_dark_points_at_the_sign(tmp_path):
     bench = Bench(tmp_path, MIDNIGHT_S, 60.0, meter=-0.4, pyranometer=-2.0)
     assert not bench.run(5).alarms

@@ -69,6 +69,7 @@ def test_a_new_site_logs_then_takes_models_without_a_restart(gateway, edge, tmp_
     gateway.daemon.process.send_signal(signal.SIGHUP)
     now = gateway.wait_for(lambda now: now.status & Alarm.MODEL_REFUSED and now.valid)
     assert now.model_id == identity(first)
+    gateway.daemon.wait_for_line("reloading the model; a change to the configuration needs a restart")
     wait_for(lambda: any("-5.0000,800.00,20.00" in log.read_text() for log in tmp_path.glob("state/log/*.csv")))
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from pvsplit_edge.config import LogTable
 from pvsplit_edge.readings import Role
-from pvsplit_edge.snapshot import Alarm, Timing
+from pvsplit_edge.snapshot import Alarm, Health, Timing
 from pvsplit_edge.storage import daily_log, state
 from pvsplit_edge.storage.active_model import ModelWatcher
 from pvsplit_edge.storage.daily_log import DailyLog
@@ -128,6 +128,15 @@ def test_rows_are_means_stamped_at_their_start_in_a_file_a_day(tmp_path):
 def test_a_device_that_missed_much_of_a_row_leaves_its_cell_empty(tmp_path):
     record(DailyLog(tmp_path, LogTable()), NOON_S, 60, meter=lambda at: 1.0 if at < 30 else math.nan)
     assert rows(tmp_path)[1] == "2025-06-21T12:00:00Z,,500.00,"
+
+
+@pytest.mark.parametrize(("age_s", "cell"), [(1.5, "2.0000"), (6.0, "")])
+def test_a_held_value_is_logged_only_while_it_is_young(tmp_path, age_s, cell):
+    log, held = DailyLog(tmp_path, LogTable(step_s=1)), replace(working(2.0), health=Health.HELD, age_s=age_s)
+    log.record(snapshot(inputs={Role.METER: held, Role.PYRANOMETER: working(500.0)}))
+    log.end_row()
+    log.flush()
+    assert rows(tmp_path)[1] == f"2025-06-21T12:00:00Z,{cell},500.00,"
 
 
 def test_rows_longer_than_the_logs_step_are_kept_as_they_are(tmp_path):

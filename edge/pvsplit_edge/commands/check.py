@@ -6,6 +6,7 @@ Exits with 0 if all is well, 1 if a device or the machine needs attention, and 2
 import argparse
 import math
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,9 +15,10 @@ from pvsplit_edge.buses.pollers import pollers_for
 from pvsplit_edge.clock import ClockJudge
 from pvsplit_edge.commands import add_config_argument, describe_model, show
 from pvsplit_edge.config import Config, Device, load_config
-from pvsplit_edge.inputs import EXPORT_IN_DARK, exports_in_dark
-from pvsplit_edge.readings import Reading, Role
+from pvsplit_edge.inputs import EXPORT_IN_DARK, IRRADIANCE_DISBELIEVED, disbelieves_irradiance, exports_in_dark
+from pvsplit_edge.readings import Reading, Role, estimator_inputs
 from pvsplit_edge.snapshot import iso_time
+from pvsplit_shared.model import Model
 from pvsplit_shared.model_file import load_model
 
 _SIGNS = {Role.METER: ("import", "export"), Role.BATTERY: ("charging", "discharging")}
@@ -30,22 +32,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     config = load_config(options.config)
     _line("config", f"ok, {options.config}")
-    if config.model.exists():
-        _line("model", f"ok, {describe_model(load_model(config.model))}")
+    model = load_model(config.model) if config.model.exists() else None
+    if model:
+        _line("model", f"ok, {describe_model(model)}")
     else:
         _line("model", f"none at {config.model}, so the daemon will only log")
     if options.files_only:
         return 0
-    results = [_check_state_dir(config.state_dir), _check_clock(config)]
+    results = [_check_state_dir(config.state_dir), clock_ok := _check_clock(config)]
     if status_socket.ask(config.state_dir):
         _line("daemon", "running; it holds the serial ports, and `pvsplit-edge status` shows what it reads")
     readings = {device.role: _check_device(device) for device in config.devices}
     results += [not reading.fault for reading in readings.values()]
-    net_kw = readings[Role.METER].value - (readings[Role.BATTERY].value if Role.BATTERY in readings else 0.0)
-    if exports_in_dark(net_kw, readings[Role.PYRANOMETER].value):
-        _line("warning", EXPORT_IN_DARK)
-    show("\nAll is well." if all(results) else f"\nChecks that failed: {results.count(False)}.")
-    return 0 if all(results) else 1
+    warnings = list(_warnings(readings, model if clock_ok and not config.simulator_clock else None))
+    show()
+    for warning in warnings:
+        _line("warning", warning)
+    if not all(results):
+        show(f"Checks that failed: {results.count(False)}.")
+        return 1
+    show("Every device answers, but the readings do not fit together." if warnings else "All is well.")
+    return 0
+
+
+def _warnings(readings: dict[Role, Reading], model: Model | None) -> Iterator[str]:
+    """What the daemon would say of these readings. With a `model`, they are held against the sun as it stands now."""
+    net_kw, ghi_wm2, temp_c = estimator_inputs({role: reading.value for role, reading in readings.items()})
+    if exports_in_dark(net_kw, ghi_wm2):
+        yield EXPORT_IN_DARK
+    if model:
+        os.environ["PVSPLIT_JIT"] = "0"  # One step does not repay compiling.
+        from pvsplit_shared.estimator import Estimator
+
+        if disbelieves_irradiance(Estimator(model, 1.0).step(time.time(), net_kw, ghi_wm2, temp_c).status, ghi_wm2):
+            yield IRRADIANCE_DISBELIEVED
 
 
 def _line(label: str, text: str) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pvsplit_edge.config import LogTable
 from pvsplit_edge.readings import Role
-from pvsplit_edge.snapshot import Alarm, Snapshot, iso_time
+from pvsplit_edge.snapshot import Alarm, Health, Snapshot, iso_time
 from pvsplit_shared.files import write_whole
 
 Row = dict[str, str]
@@ -23,6 +23,7 @@ _BATTERY_HEADER = _HEADER + ",battery_kw"
 _DECIMALS = {"power": 4, "irradiance": 2, "temperature": 2}
 _MIN_RUNNING = 0.25  # of a row's time, for a row cut short by a start or a stop
 _MIN_COVERAGE = 0.75  # of its cycles, so that meter and pyranometer are averaged over much the same time
+_MAX_HELD_CYCLES = 3  # A held value bridges a lost frame; after that it would teach the trainer a calm that never was.
 _MAX_WAITING_ROWS = 10_000
 _RETRY_S = 10.0
 
@@ -49,8 +50,10 @@ class DailyLog:
             self._start_s, self._expected = start_s, max(step_s // cycle_s, 1)
         self._cycles += 1
         for role, device in snapshot.inputs.items():
-            self._sums[role] += 0.0 if math.isnan(device.value) else device.value
-            self._counts[role] += not math.isnan(device.value)
+            bridged = device.health is Health.HELD and device.age_s <= _MAX_HELD_CYCLES * cycle_s
+            measured = device.health is Health.OK or bridged
+            self._sums[role] += device.value if measured else 0.0
+            self._counts[role] += measured
 
     def end_row(self) -> None:
         cells = {role.column: self._cell(role) for role in self._sums}
