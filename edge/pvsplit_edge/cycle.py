@@ -16,7 +16,10 @@ from pvsplit_shared.status import Status
 Finding = tuple[Alarm, str, str]  # its status bit, its subject, and what is wrong
 
 _NO_ALARM = Alarm(0)
-_DRIFT = "meter and model have disagreed for days; look for new panels, a dead inverter, snow or a dirty sensor"
+_DOUBTS = {
+    Status.DRIFT: "meter and model disagree for days; look for new panels, a dead inverter, snow or a dirty sensor",
+    Status.UNEXPLAINED_EXPORT: "the site exports more than its PV; look for new panels, a generator or a shaded sensor",
+}
 
 
 class Cycle:
@@ -70,8 +73,7 @@ class Cycle:
             yield Alarm.NO_MODEL, "model", "there is no model yet, so the gateway only logs"
         if refusal := self._models.refusal:
             yield Alarm.MODEL_REFUSED, "model", refusal
-        if Status.DRIFT in status:
-            yield _NO_ALARM, "drift", _DRIFT
+        yield from ((_NO_ALARM, flag.text, text) for flag, text in _DOUBTS.items() if flag in status)
 
 
 def _input_findings(inputs: Mapping[Role, Input]) -> Iterable[Finding]:

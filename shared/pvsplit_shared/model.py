@@ -22,6 +22,8 @@ SMOOTHING_TIMES_S = (30.0, 180.0, 1800.0)
 ERROR_CUES = ("power", "weak light", "partial cloud", "change", "unrest")
 PERIODS = 12  # six of four hours on a weekday, then six at the weekend
 
+Z_90 = 1.645  # half a 90 % interval, in standard deviations
+CLEAR_EXPORT = 0.03  # of the plant's size: more than a meter's error
 USUAL_SLOW_ERROR = (0.02, 0.02, 0.04, 0.0, 0.05)
 USUAL_FAST_ERROR = (0.0, 0.0, 0.03, 0.15, 0.1)
 

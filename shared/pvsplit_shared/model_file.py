@@ -45,10 +45,9 @@ def parse_model(content: str | bytes) -> Model:
         raise InputError(f"it is not valid JSON ({error})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'it lacks "format": "{FORMAT}", so `pvsplit train` did not write it')
-    if document.get("version") != VERSION:
-        raise InputError(
-            f"its format version is {document.get('version')!r}, and this release reads {VERSION}; upgrade pvsplit"
-        )
+    if (version := document.get("version")) != VERSION:
+        cure = "upgrade pvsplit" if isinstance(version, int) and version > VERSION else "copy or train it again"
+        raise InputError(f"its format version is {version!r}, and this release reads {VERSION}; {cure}")
     stated = document.pop("checksum", None)
     model = parse_record(Model, {key: value for key, value in document.items() if key not in ("format", "version")})
     if stated != _digest(document):

@@ -103,6 +103,8 @@ def _parse_tuple(hints: tuple[Any, ...], value: Any, where: str) -> tuple[Any, .
 def _parse_scalar(kind: type, value: Any, where: str) -> Any:
     if kind is float and type(value) is int and abs(value) < 1e300:
         return float(value)
+    if kind is int and type(value) is float and value.is_integer():  # some JSON tools know only floats
+        return int(value)
     if type(value) is not kind or (isinstance(value, float) and not math.isfinite(value)):
         raise InputError(f"{where} must be {_KINDS[kind]}, not {_shown(value)}")
     return value

@@ -10,6 +10,7 @@ class Status(IntFlag):
     NO_IRRADIANCE = 4  # PV comes from the meter and clear sky, with a wider band
     NO_TEMPERATURE = 8  # the model's assumed air temperature stands in
     DRIFT = 16  # meter and model have disagreed for days
+    UNEXPLAINED_EXPORT = 32  # the site exports more than its PV, which it never did in training
 
     @property
     def text(self) -> str:

@@ -15,7 +15,7 @@ from pvsplit_trainer.estimation import estimate
 from tests.support.sites import RELEASED_MODEL, flat_model, simulated
 
 MODEL = load_model(RELEASED_MODEL)  # of the default simulated site, from 15 min data
-NOON_S, MIDNIGHT_S = 1_750_505_400.0, 1_750_462_200.0
+NOON_S, MIDNIGHT_S, DAWN_S = 1_750_505_400.0, 1_750_462_200.0, 1_750_480_200.0
 
 
 def columns(data):
@@ -94,7 +94,7 @@ def test_each_missing_input_is_flagged_and_never_read_as_zero():
     assert math.isnan(blind.pv_model_kw)
     assert 20 <= blind.pv_kw < 24
     assert blind.pv_high_kw - blind.pv_low_kw > whole.pv_high_kw - whole.pv_low_kw
-    for unknown in step(math.nan, math.nan), step(time_s=MIDNIGHT_S), step(time_s=math.nan):
+    for unknown in step(math.nan, math.nan), step(time_s=MIDNIGHT_S), step(time_s=DAWN_S), step(time_s=math.nan):
         assert unknown.status & Status.UNKNOWN
         assert np.isnan(unknown[:5]).all()
 
@@ -103,6 +103,7 @@ def test_a_pyranometer_that_stays_dark_by_day_counts_as_failed():
     data = simulated(days=3, step_s=300)
     table = estimate(MODEL, changed(data, ghi_wm2=np.random.default_rng(0).normal(-2, 0.3, len(data))))
     assert table["status"][data.frame["pv_kw"] > 5].str.contains("no_irradiance").all()
+    assert (table["status"][144:] == "no_irradiance").all()  # also when the sun is low again
     assert rms_kw(table, data) < 0.05 * 35.3
 
 
@@ -153,3 +154,9 @@ def test_a_generator_that_training_never_saw_is_not_taken_for_pv():
     data = changed(data, p_kw=data.frame["p_kw"] - 10 * (data.frame.index.hour % 6 < 2))
     table = estimate(MODEL, data)
     assert rms_kw(table, data) <= rms_kw(table, data, "pv_model_kw") + 0.001 * 35.3
+
+
+def test_an_export_that_pv_cannot_explain_is_flagged_and_inside_the_band():
+    estimate = Estimator(MODEL, 1).step(NOON_S, -45.0, 900.0, 20.0)
+    assert estimate.status == Status.UNEXPLAINED_EXPORT
+    assert estimate.pv_kw == estimate.pv_model_kw < 45 == estimate.pv_high_kw

@@ -36,8 +36,9 @@ def test_a_version_1_file_keeps_its_identity_and_its_meaning():
         TEXT.replace("\n", "\r\n").encode(),
         json.dumps(json.loads(TEXT), sort_keys=True, indent=8).encode(),
         TEXT.replace(".0,", ",").encode(),
+        json.dumps(json.loads(TEXT, parse_int=float)).encode(),
     ],
-    ids=["marked", "utf-16", "windows", "reordered", "whole numbers"],
+    ids=["marked", "utf-16", "windows", "reordered", "whole numbers", "only floats"],
 )
 def test_saving_it_again_with_another_tool_does_no_harm(saved):
     assert parse_model(saved) == parse_model(TEXT)

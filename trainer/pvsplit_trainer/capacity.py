@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsplit_shared.kernel_data import Array
-from pvsplit_shared.model import Capacity, Orientation, Plant, Site
+from pvsplit_shared.model import Z_90, Capacity, Orientation, Plant, Site
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.planes import normals
 from pvsplit_shared.physics.plant import plant_kw
@@ -29,7 +29,6 @@ _LEAN_DEG = 10.0
 # Standard deviations. The first two are what no amount of data removes; the last is what is known without any.
 _LEAST_SIZE_ERROR, _LEAST_LEAN_ERROR_DEG, _MOST_LEAN_ERROR_DEG = 0.06, 6.0, 20.0
 _LEAST_BIAS = 0.01
-_Z_90 = 1.645
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def describe(data: Measurements, site: Site, plant: Plant) -> Description:
     lean = _plain_arrays(data, site, plant, ((0.0, 180.0), (_LEAN_DEG, 90.0), (_LEAN_DEG, 180.0)))
     model_kw = plant_kw(site, plant, *inputs)
     bias, size_error, lean_error_deg = _errors(data, site, model_kw, kwp * (lean[:, 1:] - lean[:, :1]) / _LEAN_DEG)
-    reach_kwp = _Z_90 * kwp * size_error
+    reach_kwp = Z_90 * kwp * size_error
     directions_deg = [_CANDIDATES_DEG[plane] for plane in chosen]
     if len(chosen) == 1:  # one plain array lies too flat for scattered roofs, and α's mean too flat for a wall
         directions_deg = [max(directions_deg[0], _mean_direction_deg(plant))]
@@ -132,6 +131,6 @@ def _errors(data: Measurements, site: Site, model_kw: Array, lean_kw_per_deg: Ar
 
 
 def _orientation(share: float, tilt_deg: float, azimuth_deg: float, lean_error_deg: float) -> Orientation:
-    reach_deg = min(_Z_90 * lean_error_deg / share, 90.0)
+    reach_deg = min(Z_90 * lean_error_deg / share, 90.0)
     turn_deg = reach_deg / math.sin(math.radians(tilt_deg)) if tilt_deg > reach_deg else 180.0
     return Orientation(share, tilt_deg, azimuth_deg, reach_deg, min(turn_deg, 180.0))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsplit_shared.model import Fusion, Plant, Site
+from pvsplit_shared.model import CLEAR_EXPORT, Fusion, Plant, Site
 from pvsplit_trainer.battery import idle_band_kw
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.trust.history import history_of
@@ -24,7 +24,7 @@ def learn_fusion(data: Measurements, site: Site, plant: Plant, bias: float) -> F
         size_kw=size_kw,
         bias=bias,
         idle_band_kw=idle_band_kw(data),
-        only_pv_exports=bool(len(dark_kw) and np.quantile(dark_kw, 0.005) > -0.03 * size_kw),
+        only_pv_exports=bool(len(dark_kw) and np.quantile(dark_kw, 0.005) > -CLEAR_EXPORT * size_kw),
     )
     sample = data.thinned(max(_MOST_ROWS, round(_LEAST_DAYS * 86400 / data.step_s)), site.longitude_deg)
     history = history_of(sample, site, plant, size_kw, fusion.idle_band_kw)
