@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_trainer.measurements import Measurements
 
-Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 FOLDS = 3

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.evaluation.protocol import Evaluation, Result
-from pvsplit_trainer.methods.settings import duration_text
 
 # For each method with a map: what varies along x and along y.
 _MAPS = {
@@ -25,7 +25,7 @@ _AXIS_TITLES = {
     "shortest_period_s": "Shortest period",
     "longest_period_s": "Longest period",
 }
-_WORST_SHADE = 3  # times the least error
+_WORST_SHADE = 3  # times the least error in any map
 
 
 def sensitivity_plot(evaluation: Evaluation, image_format: str) -> bytes:
@@ -34,8 +34,9 @@ def sensitivity_plot(evaluation: Evaluation, image_format: str) -> bytes:
     panels: list[Callable[[Axes], None]] = [partial(_by_step, swept or evaluation.study("defaults"), colours)]
     if reduced:
         panels.append(partial(_by_share, reduced, colours))
-    least = min(result.errors.nrmse for results in swept.values() for result in results) if swept else 0.0
-    panels += [partial(_map, label, swept[label], least) for label in _MAPS if label in swept]
+    mapped = {label: swept[label] for label in _MAPS if label in swept}
+    least = min((result.errors.nrmse for results in mapped.values() for result in results), default=0.0)
+    panels += [partial(_map, label, results, least) for label, results in mapped.items()]
     across = min(len(panels), 2)
     down = math.ceil(len(panels) / across)
     figure = Figure((6 * across, 4 * down), layout="constrained")

@@ -9,14 +9,16 @@ from typing import Literal
 import numpy as np
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
+from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.estimation import estimate
-from pvsplit_trainer.evaluation.folds import FOLDS, Array, Errors, Folds, Mask, can_be_scored, shuffle_days
+from pvsplit_trainer.evaluation.folds import FOLDS, Errors, Folds, Mask, can_be_scored, shuffle_days
 from pvsplit_trainer.evaluation.sweeps import steps_for, sweep
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.fit import fit
 from pvsplit_trainer.methods.problem import Problem, is_multiple
-from pvsplit_trainer.methods.settings import MethodSettings, duration_text
+from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.progress import progress
 from pvsplit_trainer.training import prepared, train
 

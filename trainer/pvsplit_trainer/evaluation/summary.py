@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.evaluation.folds import FOLDS
 from pvsplit_trainer.evaluation.protocol import Evaluation, Result, Trial
-from pvsplit_trainer.methods.settings import PARAMETERS, duration_text
+from pvsplit_trainer.methods.settings import PARAMETERS
 
 FORMAT = "pvsplit-evaluation"
 VERSION = 1

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods import statements
 from pvsplit_trainer.methods.fit import Fit
-from pvsplit_trainer.methods.problem import Array, Problem, fit_of, problem_at_step
+from pvsplit_trainer.methods.problem import Problem, fit_of, problem_at_step
 from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.methods.solvers.least_squares import weighted_gram
 from pvsplit_trainer.methods.solvers.newton import Piece, minimise

@@ -3,11 +3,13 @@
 import numpy as np
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
+from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.fit import Fit
-from pvsplit_trainer.methods.problem import Array, Problem, fit_of, problem_at_step
-from pvsplit_trainer.methods.settings import MethodSettings, duration_text
+from pvsplit_trainer.methods.problem import Problem, fit_of, problem_at_step
+from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.methods.solvers.bisquare import bisquare_regression
 from pvsplit_trainer.methods.solvers.butterworth import band_pass_sections, filter_rows
 

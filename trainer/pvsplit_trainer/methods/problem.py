@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Plant, Site
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.planes import planes_deg
+from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.fit import Fit
-from pvsplit_trainer.methods.settings import METHODS, MethodSettings, duration_text
-
-Array = NDArray[np.float64]
+from pvsplit_trainer.methods.settings import METHODS, MethodSettings
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import Within, suggestion
+from pvsplit_trainer.durations import duration_text as duration_text
 
 _SECONDS_PER_UNIT = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
 
@@ -17,11 +18,6 @@ def duration_s(text: str) -> float:
     if not match:
         raise argparse.ArgumentTypeError(f"{text!r} is not a duration such as 90s, 15min or 6h")
     return float(match[1]) * _SECONDS_PER_UNIT[match[2]]
-
-
-def duration_text(seconds: float) -> str:
-    unit = next((unit for unit in ("h", "min") if seconds % _SECONDS_PER_UNIT[unit] == 0), "s")
-    return f"{seconds / _SECONDS_PER_UNIT[unit]:g} {unit}"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsplit_shared.errors import InputError
-from pvsplit_trainer.methods.problem import Array, Problem
+from pvsplit_shared.kernel_data import Array
+from pvsplit_trainer.methods.problem import Problem
 
 
 def solve_a(problem: Problem) -> Array:

@@ -7,11 +7,9 @@ The linear program is: minimise Σ (over + under) with X x + over - under = y, a
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.methods.solvers.least_squares import weighted_gram
-
-Array = NDArray[np.float64]
 
 _MAX_STEPS = 200
 _RELATIVE_GAP = 1e-7

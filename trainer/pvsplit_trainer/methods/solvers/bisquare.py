@@ -1,11 +1,9 @@
 """Robust regression over x ≥ 0 with Tukey's bisquare loss, by reweighted least squares (Holland and Welsch 1977)."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.methods.solvers.least_squares import quadratic_minimum, weighted_gram
-
-Array = NDArray[np.float64]
 
 MAX_STEPS = 100
 TOLERANCE = 1e-4  # on the change of the fitted values, relative to their size

@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 from scipy.signal import butter
 
 from pvsplit_shared.jit import kernel
-
-Array = NDArray[np.float64]
+from pvsplit_shared.kernel_data import Array
 
 _SECTIONS = 3  # of the second order each
 

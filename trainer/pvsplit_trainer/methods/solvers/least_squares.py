@@ -1,10 +1,9 @@
 """Non-negative least squares through the Gram matrix, whose size does not grow with the rows."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-Array = NDArray[np.float64]
+from pvsplit_shared.kernel_data import Array
 
 _CHUNK_ROWS = 2048  # stays in the processor's cache, and needs no copy of the whole matrix
 _LEAST_CURVATURE = 1e-11  # of the greatest: enough for a singular matrix, too little to move the objective

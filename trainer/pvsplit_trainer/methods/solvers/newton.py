@@ -4,11 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.methods.solvers.least_squares import quadratic_minimum
-
-Array = NDArray[np.float64]
 
 _MAX_STEPS = 2000
 _RELATIVE_GAIN = 1e-8

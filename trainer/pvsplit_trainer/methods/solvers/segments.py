@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsplit_shared.jit import kernel
-
-Array = NDArray[np.float64]
+from pvsplit_shared.kernel_data import Array
 
 
 @kernel

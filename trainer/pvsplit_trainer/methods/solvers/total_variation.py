@@ -1,11 +1,9 @@
 """One-dimensional total-variation denoising, exact in linear time (Johnson 2013, dynamic programming)."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvsplit_shared.jit import kernel
-
-Array = NDArray[np.float64]
+from pvsplit_shared.kernel_data import Array
 
 
 @kernel
