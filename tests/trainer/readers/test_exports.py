@@ -135,6 +135,29 @@ def french_utility():
     return head + table({"Horodate": stamps, "Valeur": (SITE.p_kw * 1000).round()}, sep=";"), *options
 
 
+def day_of_year_logger():
+    time = SITE.index
+    calendar = {"Year": time.year, "DOY": time.strftime("%j").astype(int), "HHMM": 100 * time.hour + time.minute}
+    return table({**calendar, "GHI": SITE.ghi_wm2, "Tair": SITE.temp_c}), "--tz", "UTC"
+
+
+def station_with_a_and_p_for_half_days():
+    clock = local(SITE.index, "%I:%M %p").str.lower().str.removesuffix("m")
+    weather = {"Temp Out": SITE.temp_c, "Solar Rad.": SITE.ghi_wm2, "Hi Solar Rad.": 1.2 * SITE.ghi_wm2}
+    return table({"Date": local(SITE.index, "%d/%m/%Y"), "Time": clock, **weather}, sep="\t"), *TZ
+
+
+def italian_station():
+    time = {"Data": local(SITE.index, "%d/%m/%Y"), "Ora": local(SITE.index, "%H.%M")}
+    weather = {"Irraggiamento (W/mq)": SITE.ghi_wm2, "Temperatura (°C)": SITE.temp_c}
+    return table(time | weather, sep=";", decimal=","), *TZ
+
+
+def swiss_parameter_codes():
+    stamps = local(SITE.index, "%d.%m.%Y %H:%M", "UTC")
+    return table({"reference_timestamp": stamps, "tre200s0": SITE.temp_c, "gre000z0": SITE.ghi_wm2}), "--tz", "UTC"
+
+
 METERS = [
     *(german_portal, ends_by_the_old_clock, midnight_under_the_old_date, green_button, usage_with_a_unit_column),
     *(row_for_each_direction, row_for_each_tariff, tariff_counters, net_counter, inverter_portal),
@@ -194,7 +217,8 @@ def period_ends():
 
 STATIONS = [
     *(campbell_logger, pocket_logger, home_weather_station, national_weather_service, satellite_database),
-    *(weather_api, aligned_text, period_ends),
+    *(weather_api, aligned_text, period_ends, day_of_year_logger, station_with_a_and_p_for_half_days),
+    *(italian_station, swiss_parameter_codes),
 ]
 
 
@@ -217,3 +241,10 @@ def test_the_reference_exports_give_the_clean_file(desk, monkeypatch, case):
         expected.loc[expected.index.to_series().diff() != pd.Timedelta(minutes=10), "p_kw"] = np.nan
     words = json.loads((REFERENCE / "exports" / "cases.json").read_text())[case]
     assert_same(desk.read(*words), expected, tolerance=1e-3)
+
+
+def test_import_and_export_that_never_share_a_time_are_refused(desk):
+    direction = np.where(SITE.p_kw < 0, "Export", "Import")
+    content = table({"time": local(SITE.index, zone="UTC"), "Power (kW)": SITE.p_kw.abs(), "Direction": direction})
+    files = desk.write("meter.csv", content), desk.write("rest.csv", plain(SITE.drop(columns="p_kw")))
+    assert "hardly ever given for the same time" in desk.refusal(*files, "--tz", "UTC")

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from pvsplit_trainer.readers.limits import HOUR, SECOND
+from pvsplit_trainer.durations import duration_text
+from pvsplit_trainer.readers.limits import SECOND
 
 
 def quoted(text: object) -> str:
@@ -24,10 +25,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def duration(length: int) -> str:
-    for size, name in ((HOUR, "h"), (60 * SECOND, "min")):
-        if length % size == 0:
-            return f"{length // size} {name}"
-    return f"{length / SECOND:g} s"
+    return duration_text(length / SECOND)
 
 
 def period(first: int, last: int) -> str:

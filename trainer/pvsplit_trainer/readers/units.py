@@ -51,6 +51,7 @@ def _key(text: str) -> str:
 
 
 _BY_KEY = {_key(unit.name): unit for unit in _UNITS}
+_BY_KEY["wmq"] = _BY_KEY["wm2"]  # Italian
 _BY_KEY["wm"] = _BY_KEY["wm2"]  # the ² did not survive an encoding
 
 

@@ -25,10 +25,9 @@ _TIME = _any_of(
 )
 START = _any_of("start* from von van begin* debut inicio inizio")
 END = _any_of("end ending ende endtime to until bis tot fin fine eind* stop")
-CALENDAR = tuple(
-    _any_of(words)
-    for words in ("year yr yyyy jahr", "month mo monat", "day dy tag", "hour hr hh stunde", "minute min", "second sec")
-)
+YEAR, MONTH, DAY_OF_MONTH = _any_of("year yr yyyy jahr"), _any_of("month mo monat"), _any_of("day dy tag")
+DAY_OF_YEAR = _any_of("doy day_of_(the_)?year julian_day jday")
+CLOCK_PARTS = _any_of("hour hr hh stunde hhmm hour_minute time"), _any_of("minute min"), _any_of("second sec")
 SERIES_NAME = _any_of(
     """entity* statistic_id *type register sensor* channel* kanal field parameter variable metric name obis* direction
     richtung series measurement quantity item topic description flow"""
@@ -48,7 +47,8 @@ _OTHER = _any_of(
     clear_sky l_[123] phase* soc percent* gas water limit* age count samples"""
 )
 _NOT_GLOBAL = _any_of(
-    "diffus* direct direkt* beam dni dhi bni poa gti tilt* plane inclin* modul* uv* reflect* net long_wave up* extra*"
+    """diffus* direct direkt* beam dni dhi bni poa gti tilt* plane inclin* modul* uv* reflect* net long_wave up* extra*
+    hi high"""
 )
 _NOT_AIR = _any_of(
     """modul* panel* cell* inverter* batt* indoor inside innen* in internal room dew* tau* soil boden* feel* chill
@@ -70,12 +70,13 @@ _EXPORT = _any_of(
 _USAGE = _any_of("consum* consom* usage verbrauch verbruik forbrug")
 _POWER = _any_of("power p *leistung puissance vermogen potencia potenza energ* demand")
 NET = _any_of("net netto pcc 16_7_0 saldo")
-_GHI = _any_of("ghi global* glob gre000[a-z0-9]* sw_down sw_in swd short_wave* horizontal")
+_GHI = _any_of("ghi global* glob gre000[a-z][0-9] sw_down sw_in swd short_wave* horizontal")
 _SUNLIGHT = _any_of(
-    "irrad* irr *radiation radiaci* radiazione *strahlung *straling rayonnement pyrano* insolation solar_rad* slr* srad"
+    """irrad* irr irragg* *radiation radiaci* radiazione *strahlung *straling rayonnement pyrano* insolation solar_rad*
+    slr* srad"""
 )
-_AIR = _any_of("air* amb* out* aussen* luft* exter* buiten* dry_bulb t_?2_?m tair tamb tre200[a-z0-9]*")
-_TEMPERATURE = _any_of("*temp* t_air t_amb* t_2_m air_tc? dry_bulb tre200[a-z0-9]*")
+_AIR = _any_of("air* amb* out* aussen* luft* exter* buiten* dry_bulb t_?2_?m tair tamb tre200[a-z][0-9]")
+_TEMPERATURE = _any_of("*temp* t_air t_amb* t_2_m air_tc? dry_bulb tre200[a-z][0-9]")
 _CHARGE, _DISCHARGE = _any_of("charg* *ladung laden stored"), _any_of("discharg* *entlad*")
 
 

@@ -55,7 +55,7 @@ def combine(series: Sequence[Series], notes: list[str]) -> Measurements:
         if role in DIRECTIONS:
             inward, outward = map(values_of, DIRECTIONS[role])
             if inward is not None and outward is not None:
-                found.append((time, inward - outward))
+                found.append((time, _net(inward, outward, role, sources)))
         if len(found) > 1:
             cure = f"leave one out, or add --for FILE --column {role}=none"
             times, values = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
@@ -70,6 +70,17 @@ def combine(series: Sequence[Series], notes: list[str]) -> Measurements:
     index = pd.DatetimeIndex(time, dtype="datetime64[us, UTC]", name="time")
     frame = pd.DataFrame({name: values for name, values in columns.items() if values is not None}, index)
     return Measurements(frame, step / SECOND)
+
+
+def _net(inward: Values, outward: Values, role: str, sources: str) -> Values:
+    net = inward - outward
+    has_inward, has_outward, both = (int(np.isfinite(values).sum()) for values in (inward, outward, net))
+    if both < 0.1 * min(has_inward, has_outward):
+        raise InputError(
+            f"{sources}: {' and '.join(DIRECTIONS[role])} are hardly ever given for the same time, and a missing "
+            f"reading is not taken for zero. Fill in the zeros, or give one signed column with --column {role}=NAME"
+        )
+    return net
 
 
 def _step_for(series: list[Intervals]) -> int:

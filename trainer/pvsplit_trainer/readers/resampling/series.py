@@ -23,7 +23,7 @@ from pvsplit_trainer.readers.table import Table, Times, Values
 from pvsplit_trainer.readers.times.timeline import Timeline
 
 _DARK_WM2 = 10
-_ONE_SITE = "give one meter's rows, with times as exact as its step"
+_ONE_SITE = "give one meter's rows; if the time of day has a column of its own, name it with --column time=NAME"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Reads the date of a stamp, and decides whether days or months come first."""
 
 import re
+from calendar import isleap
 from collections.abc import Callable, Sequence
 from datetime import date
 
@@ -40,11 +41,11 @@ _YEAR = re.compile(r"(19|20)\d\d")
 
 
 def date_column(row: Sequence[str]) -> int | None:
-    """The first cell that looks like a date, or like a year that is followed by its month."""
+    """The first cell that looks like a date, or like a year that is followed by its month or day."""
     for at, cell in enumerate(row):
         if len(cell) < 80 and _DATE.fullmatch(cell):
             return at
-        if _YEAR.fullmatch(cell) and len(row) > at + 3 and row[at + 1].isdecimal() and len(row[at + 1]) <= 2:
+        if _YEAR.fullmatch(cell) and len(row) > at + 3 and row[at + 1].isdecimal() and len(row[at + 1]) <= 3:
             return at
     return None
 
@@ -92,6 +93,8 @@ def _pieces(text: str) -> tuple[list[str], int | None]:
 def _days(numbers: list[str], named_month: int | None, order: str) -> float:
     if [len(number) for number in numbers] == [5]:
         return int(numbers[0]) - SPREADSHEET_DAYS_TO_1970
+    if [len(number) for number in numbers] == [4, 3] and not named_month:
+        return _days_from_ordinal(*map(int, numbers))
     if len(numbers) != (2 if named_month else 3):
         return np.nan
     if len(numbers[0]) == 4:
@@ -106,3 +109,9 @@ def _days(numbers: list[str], named_month: int | None, order: str) -> float:
         return date(year, named_month or int(fields["m"]), int(fields["d"])).toordinal() - _EPOCH
     except (ValueError, OverflowError):
         return np.nan
+
+
+def _days_from_ordinal(year: int, day_of_year: int) -> float:
+    if not year or not 1 <= day_of_year <= 365 + isleap(year):
+        return np.nan
+    return date(year, 1, 1).toordinal() + day_of_year - 1 - _EPOCH

@@ -17,7 +17,18 @@ from pvsplit_trainer.readers.table import Cells, Mask, NotATable, Table, Times, 
 from pvsplit_trainer.readers.times.dates import ORDERS, date_column
 from pvsplit_trainer.readers.times.stamps import NO_TIME, Stamps, parse_stamps
 from pvsplit_trainer.readers.times.zones import find_zone, to_utc, zone_in_header
-from pvsplit_trainer.readers.vocabulary import CALENDAR, END, START, find_name, names_time, words_of
+from pvsplit_trainer.readers.vocabulary import (
+    CLOCK_PARTS,
+    DAY_OF_MONTH,
+    DAY_OF_YEAR,
+    END,
+    MONTH,
+    START,
+    YEAR,
+    find_name,
+    names_time,
+    words_of,
+)
 
 _EARLIEST, _LATEST = (int(np.datetime64(year, "us").astype(np.int64)) for year in ("1980", "2100"))
 _MIDNIGHT = r"[T ]00:00(:00(\.0+)?)?$"
@@ -135,7 +146,7 @@ def _holds_dates(name: str, sample: list[str], position: int) -> bool:
 
 
 def _holds_clocks(name: str, sample: list[str]) -> bool:
-    numbered = names_time(name) and re.search(r"(?i)time|zeit|hour|hh|stunde|heure|hora|uur|tijd|klo", name)
+    numbered = names_time(name) and re.search(r"(?i)time|zeit|hour|hh|stunde|heure|ora|uur|tijd|klo", name)
     pattern = r"\d\d?[:h]\d\d|\d\d? ?[apAP][mM]" + (r"|\d{1,4}$|\d\d?\.\d+$" if numbered else "")
     return 2 * sum(bool(re.match(pattern, cell)) for cell in sample) > len(sample)
 
@@ -162,17 +173,23 @@ def _clock_text(cells: Cells) -> Cells:
 
 
 def _calendar_columns(table: Table, words: list[str]) -> TimeColumns:
-    """Year, month, day and hour in a column each, perhaps with minute and second."""
-    found = [next((at for at, name in enumerate(words) if part.fullmatch(name)), None) for part in CALENDAR]
-    if None in found[:4]:
+    """Year, month and day (or day of the year) and hour in a column each, perhaps with minute and second."""
+    for date_parts in ((YEAR, MONTH, DAY_OF_MONTH), (YEAR, DAY_OF_YEAR)):
+        parts = (*date_parts, *CLOCK_PARTS)
+        found = [next((at for at, name in enumerate(words) if part.fullmatch(name)), None) for part in parts]
+        if None not in found[: len(date_parts) + 1]:
+            break
+    else:
         names = listed([quoted(name) for name in table.names])
         raise NotATable(f"{table.name}: no time column among {names}; name it with --column time=NAME")
-    year, month, day, *clock = (as_text(table.columns[at]) for at in found if at is not None)
+    cells = [as_text(table.columns[at]) for at in found if at is not None]
+    if DAY_OF_YEAR in date_parts:
+        cells[1] = pc.utf8_lpad(cells[1], 3, "0")  # as in ISO 8601's 2025-032
+    date, clock = pc.binary_join_element_wise(*cells[: len(date_parts)], "-"), cells[len(date_parts) :]
     if len(clock) == 1:
         time_of_day = _clock_text(clock[0])
     else:
         time_of_day = pc.binary_join_element_wise(*(pc.utf8_lpad(part, 2, "0") for part in clock), ":")
-    date = pc.binary_join_element_wise(year, month, day, "-")
     return TimeColumns(tuple(at for at in found if at is not None), _joined(date, time_of_day))
 
 
