@@ -37,6 +37,14 @@ def test_a_change_is_dated_and_sized(build, day, factor):
     assert len(screening.data) > 0.8 * since(data, site, day).sum()
 
 
+@pytest.mark.parametrize(("factor", "day"), [(0.7, date(2025, 11, 22)), (1.5, date(2026, 1, 6))])
+def test_a_moderate_change_in_winter_is_found_when_daily_energy_agrees(factor, day):
+    data, site = from_simulator("paper", 150, "2025-10-01")
+    assert screen(data, site).findings == ()
+    (found,) = screen(resized(data, factor, since(data, site, day)), site).history.changes
+    assert abs(found - day) <= timedelta(2)
+
+
 def test_the_days_before_an_outage_are_kept():
     data, site = from_simulator("home", 100)
     outage = since(data, site, date(2025, 5, 20)) & ~since(data, site, date(2025, 6, 10))

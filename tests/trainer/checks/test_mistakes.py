@@ -129,6 +129,25 @@ def test_stamps_at_the_end_of_short_intervals(name, minutes):
     assert re.search(f"{minutes} min too late.*--stamp.*probably end", finding.message)
 
 
+@needs_reference
+@pytest.mark.parametrize("minutes", [15, -15])
+def test_stamps_a_quarter_of_an_hour_off_under_a_real_sky(minutes):
+    data, site = from_measurements("basel")
+    data = replace(data, frame=data.frame.resample("5min").ffill(limit=1), step_s=300.0).coarsened(900)
+    assert screen(data, site).findings == ()
+    (finding,) = screen(late(data, minutes), site).findings
+    assert f"probably {'end' if minutes > 0 else 'start'}" in finding.message
+
+
+@pytest.mark.parametrize(("column", "value"), [("ghi_wm2", 0.0), ("ghi_wm2", 412.0), ("p_kw", 1.234)])
+def test_a_dead_or_stuck_instrument_is_dated(column, value):
+    data, site = from_simulator("home")
+    failed = data.frame[column].copy()
+    failed.loc["2025-05-10":"2025-05-14"] = value
+    finding, _ = only_finding(changed(data, **{column: failed}), site)
+    assert "between 2025-05-10 and 2025-05-14" in finding.message
+
+
 def test_stamps_at_the_end_of_hours():
     data, site = from_simulator("hourly")
     assert re.search("1 h too late.*--stamp.*probably end", refusal(late(data, 60), site))
@@ -251,7 +270,7 @@ def test_no_pv(build):
 def test_the_manual_lists_every_code():
     source = "".join(path.read_text() for path in (ROOT / "trainer/pvsplit_trainer/checks").glob("*.py"))
     listed = re.findall(r"^\| `(\w+)`", (ROOT / "docs/checks.md").read_text(), re.MULTILINE)
-    assert set(listed) == set(re.findall(r'Fault\(\s*"(\w+)"', source))
+    assert set(listed) == {"unchecked", *re.findall(r'Fault\(\s*"(\w+)"', source)}
 
 
 @pytest.mark.parametrize("seed", range(40))

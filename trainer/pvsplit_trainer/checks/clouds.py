@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pvsplit_trainer.checks.survey import Array, Mask, Survey, group_means
+from pvsplit_shared.kernel_data import Array
+from pvsplit_trainer.checks.survey import Mask, Survey, group_means
 
 SIGNIFICANT = 3.5  # standard errors
 _PERIOD_DAYS = 30

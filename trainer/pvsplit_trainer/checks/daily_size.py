@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.planes import planes_deg
-from pvsplit_trainer.checks.survey import Array, Mask, Rows, Survey, group_means, running_median, spread
+from pvsplit_trainer.checks.survey import Mask, Rows, Survey, group_means, running_median, spread
 
 _LOWEST_SUN = np.sin(np.radians(10))
 _SPANS_S = (1200, 3600)  # short differences escape the demand; long ones, the distance between sensor and roofs

@@ -6,6 +6,8 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from pvsplit_trainer.durations import duration_text
+
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
@@ -39,7 +41,7 @@ def between(days: NDArray[np.int64]) -> str:
     return f"on {first}" if first == last else f"between {first} and {last}"
 
 
-def duration(seconds: float) -> str:
+def offset_text(offset_s: float) -> str:
     """To the nearest five minutes, without its sign."""
-    hours, minutes = divmod(5 * round(abs(seconds) / 300), 60)
-    return " ".join([f"{hours} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes or not hours))
+    hours, rest_s = divmod(300 * round(abs(offset_s) / 300), 3600)
+    return " ".join(duration_text(part_s) for part_s in (3600 * hours, rest_s) if part_s) or "under 5 min"

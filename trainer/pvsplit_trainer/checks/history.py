@@ -62,7 +62,10 @@ def trace_capacity(survey: Survey) -> tuple[History, Fault | None]:
     as_now = np.abs(levels - levels[-1]) <= MIN_STEP / 2 * levels[-1]
     bad = ~as_now[np.searchsorted(changes, survey.day, "right")] | np.isin(survey.day, np.add.outer(changes, (0, 1)))
     told = "; ".join(_tell(before, after) for before, after in pairwise(eras))
-    message = f"The PV capacity changed: {told}. Training uses the plant as it is now."
+    message = (
+        f"The PV capacity changed: {told}. Training uses the plant as it is now. "
+        "If the plant is the same, check the pyranometer and the meter."
+    )
     return history, Fault("capacity_change", message, bad)
 
 

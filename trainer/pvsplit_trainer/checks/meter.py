@@ -3,9 +3,10 @@
 import numpy as np
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.checks.clouds import SIGNIFICANT, response
 from pvsplit_trainer.checks.findings import Fault, between
-from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Array, Mask, Survey
+from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Mask, Survey
 
 _BOTH_DIRECTIONS = "give both directions, with --column import=NAME --column export=NAME"
 

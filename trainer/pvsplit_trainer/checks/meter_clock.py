@@ -3,10 +3,11 @@
 import numpy as np
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.checks.clouds import surprises
-from pvsplit_trainer.checks.findings import Fault, between, duration
+from pvsplit_trainer.checks.findings import Fault, between, offset_text
 from pvsplit_trainer.checks.sun_clock import sun_offset_s
-from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Array, Survey, running_median
+from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Survey, running_median
 
 _FURTHEST_S = 26 * 3600
 _RUINOUS_S = 600.0
@@ -43,7 +44,7 @@ def check_meter_clock(survey: Survey) -> Fault | None:
     )
     off = running_median(np.asarray(lagged > prompt, np.float64), 5) > 0.5
     message = (
-        f"meter and pyranometer clocks disagree: the meter sees each cloud {duration(lag * step_s)} "
+        f"meter and pyranometer clocks disagree: the meter sees each cloud {offset_text(lag * step_s)} "
         f"{'after' if lag > 0 else 'before'} the pyranometer"
     )
     cure = _cure(survey, lag * step_s)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.physics.planes import normals
 from pvsplit_trainer.checks.findings import Fault, between, compass_point
-from pvsplit_trainer.checks.survey import Array, Rows, Survey
+from pvsplit_trainer.checks.survey import Rows, Survey
 
 _PERIOD_DAYS = 30
 _LOWEST_SUN = np.sin(np.radians(12))
@@ -70,7 +71,7 @@ def _clearest_rows(survey: Survey, clearness: Array, period: NDArray[np.int64]) 
     """For each period and hour of the day, one of the brightest rows in which the light was steady."""
     calm = np.abs(np.diff(clearness, 2)) < (0.03 + survey.data.step_s / 60_000) * np.maximum(clearness[1:-1], 1) ** 2
     steady = 1 + np.flatnonzero(calm & (survey.slot[2:] - survey.slot[:-2] == 2) & (survey.sun[1:-1, 2] > _LOWEST_SUN))
-    cell = 24 * period[steady] + (survey.middle_s[steady] + 240 * survey.site.longitude_deg) % 86400 // 3600
+    cell = 24 * period[steady] + survey.data.local_s(survey.site.longitude_deg)[steady] % 86400 // 3600
     order = np.lexsort((clearness[steady], cell))
     _, first, count = np.unique(cell[order], return_index=True, return_counts=True)
     return np.asarray(steady[order][(first + 9 * (count - 1) // 10)[count >= 3]])

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsplit_trainer.checks.findings import Fault
+from pvsplit_trainer.checks.findings import Fault, between
 from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Mask, Rows, Survey, runs
 from pvsplit_trainer.checks.units import MAX_GHI_WM2
 from pvsplit_trainer.measurements import Measurements
@@ -58,10 +58,12 @@ def stuck_pyranometer(data: Measurements) -> Fault:
     ghi_wm2 = data.column("ghi_wm2")
     first, length = runs(ghi_wm2 != np.roll(ghi_wm2, 1))
     stuck = _lasts(length, data) & (ghi_wm2[first] > np.where(length * data.step_s > 86400, _DEAD_WM2, DAYLIGHT_WM2))
+    bad = np.repeat(stuck, length)
     return Fault(
         "pyranometer_stuck",
-        "The pyranometer is stuck: it repeats one irradiance for hours. Check the sensor and its logger.",
-        np.repeat(stuck, length),
+        f"The pyranometer is stuck{_when(data, bad)}: it repeats one irradiance for hours. "
+        "Check the sensor and its logger.",
+        bad,
     )
 
 
@@ -76,10 +78,12 @@ def stuck_meter(data: Measurements) -> Fault:
     at_zero = power_kw[first] == 0
     rests_at_zero = np.count_nonzero(at_zero & (hours >= 0.5)) > 2 + 0.02 * hours.sum() / 24
     excused = np.where(at_zero, rests_at_zero | (at_limit & (darkest_wm2 > DAYLIGHT_WM2)), at_limit)
+    bad = np.repeat(still & ~excused, length)
     return Fault(
         "meter_stuck",
-        "The meter is stuck: it repeats one power for hours while the light changes. Check the meter and its logger.",
-        np.repeat(still & ~excused, length),
+        f"The meter is stuck{_when(data, bad)}: it repeats one power for hours while the light changes. "
+        "Check the meter and its logger.",
+        bad,
     )
 
 
@@ -95,11 +99,12 @@ def dead_pyranometer(survey: Survey) -> Fault:
     day = survey.day - survey.day[0]
     all_day = np.bincount(day, ~dark)[day[first]] == 0
     dead = (abrupt & (highest_wm2 > 200)) | (all_day & (highest_wm2 > 100))
+    bad = np.repeat(dead, length) & (survey.clear_wm2 > 0)
     return Fault(
         "pyranometer_dead",
-        "The pyranometer is dead or covered at times: it reads no irradiance while the sun is high. "
-        "Check its wiring and its dome.",
-        np.repeat(dead, length) & (survey.clear_wm2 > 0),
+        f"The pyranometer is dead or covered at times{_when(survey.data, bad)}: it reads no irradiance while the sun "
+        "is high. Check its wiring and its dome.",
+        bad,
         "zero irradiance by day",
     )
 
@@ -115,6 +120,11 @@ def impossible_light(survey: Survey) -> Fault:
         bad | (np.bincount(day, bad)[day] * survey.data.step_s >= _STUCK_S),
         "irradiance by night",
     )
+
+
+def _when(data: Measurements, bad: Mask) -> str:
+    """The dates, in UTC."""
+    return f" {between(data.solar_day(0.0)[bad])}" if bad.any() else ""
 
 
 def _lasts(length: Rows, data: Measurements) -> Mask:

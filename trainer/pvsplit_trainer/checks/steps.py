@@ -1,6 +1,7 @@
 """Tells a true step in the plant's daily size from what seasons, shade, snow and holidays do to it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -78,7 +79,8 @@ class _Step:
         daily, near = self.daily, np.r_[self.before, self.after]
         season = abs(daily.noon_height[self.after].mean() - daily.noon_height[self.before].mean())
         pv_kw = max(self.old, self.new, 1e-9) * daily.pv_kw[near].mean()
-        return float(MIN_STEP + np.hypot(0.5 * season, np.clip(0.04 * daily.net_kw[near].mean() / pv_kw, 0, 0.18)))
+        demand = 0.0 if self._matches_energy() else np.clip(0.04 * daily.net_kw[near].mean() / pv_kw, 0, 0.18)
+        return float(MIN_STEP + np.hypot(0.5 * season, demand))
 
     def is_abrupt(self) -> bool:
         """Whether most of the step remains when a steady drift is fitted beside it."""
@@ -88,17 +90,28 @@ class _Step:
         step = np.linalg.lstsq(terms * root[:, None], daily.steady_size[near] * root, rcond=None)[0][2]
         return bool(step / (self.new - self.old) > 0.65)
 
-    def shows_in_energy(self) -> bool:
-        """A battery, a poor sensor or a chiller can bend the sizes, but would not move daily energy to match."""
+    @cached_property
+    def _energy_kw(self) -> tuple[float, float, float]:
+        """By how much the step should move the daily mean of net power, how much it did, and the standard error."""
         daily = self.daily
         demand_kw = daily.net_kw + self.old * daily.pv_kw
         before_kw, after_kw = demand_kw[self.before], demand_kw[self.after]
         expected_kw = abs(self.new - self.old) * np.mean(daily.pv_kw[self.after])
         seen_kw = np.sign(self.new - self.old) * (before_kw.mean() - after_kw.mean())
         error_kw = np.sqrt(before_kw.var() / len(before_kw) + after_kw.var() / len(after_kw))
+        return float(expected_kw), float(seen_kw), float(error_kw)
+
+    def shows_in_energy(self) -> bool:
+        """A battery, a poor sensor or a chiller can bend the sizes, but would not move daily energy to match."""
+        expected_kw, seen_kw, error_kw = self._energy_kw
         if self.share > _PLAIN_STEP:
-            return bool(seen_kw > min(0.5 * expected_kw, expected_kw - 2 * error_kw))
-        return bool(seen_kw > 0.5 * expected_kw and expected_kw > 2 * error_kw)
+            return seen_kw > min(0.5 * expected_kw, expected_kw - 2 * error_kw)
+        return seen_kw > 0.5 * expected_kw and expected_kw > 2 * error_kw
+
+    def _matches_energy(self) -> bool:
+        """Whether daily energy alone finds a step of this size: a second witness, so the bars can be lower."""
+        expected_kw, seen_kw, error_kw = self._energy_kw
+        return 0.6 * expected_kw < seen_kw < 1.6 * expected_kw and expected_kw > 3.3 * error_kw
 
     def lasts(self, changes: list[int]) -> bool:
         """Whether the whole of the era on each side bears the step out, and not just the weeks next to it."""
@@ -117,7 +130,7 @@ class _Step:
             return True
         if height > min(0.6, float(daily.noon_height[larger].mean())):
             return False
-        if self.share < np.interp(height, (0.35, 0.6), (0.4, 0.2)):
+        if self.share < np.interp(height, (0.35, 0.6), (0.4, 0.2)) and not self._matches_energy():
             return True
         # Nothing casts a shadow under thick cloud, so a true loss shows there too.
         precision = daily.dull_precision + 1e-30

@@ -11,14 +11,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
-from pvsplit_trainer.checks.findings import Fault, between, duration
-from pvsplit_trainer.checks.survey import Array, Survey, running_median, spread
+from pvsplit_trainer.checks.findings import Fault, between, offset_text
+from pvsplit_trainer.checks.survey import Survey, running_median, spread
 
 _EDGE_WM2 = 15.0
 _LONGEST_EDGE_GAP_S = 3600.0
 _CRISP_S = 1800.0  # how much of each end a day may lose and still tell the time
 _NOTICEABLE_S = 600.0
+_OPEN_HORIZON_S = 1000.0  # what haze alone takes from each end of a day
 _RUINOUS_S = 2700.0
 _DOUBTFUL_DEG = 4.0
 
@@ -56,11 +58,14 @@ def check_sun(survey: Survey) -> Fault | None:
         bad = np.interp(survey.day, day, np.abs(weekly_s) > 1800) > 0
         return Fault(
             "clock_changes",
-            f"The clock is about {duration(np.median(late_s[off]))} off the sun on days {between(day[off])}. "
+            f"The clock is about {offset_text(np.median(late_s[off]))} off the sun on days {between(day[off])}. "
             "If the times are local with daylight saving, name their zone with --tz, such as --tz Europe/Zurich.",
             bad,
         )
-    if abs(usual_s) > max(_NOTICEABLE_S, 0.4 * survey.data.step_s) + 3 * scatter_s / np.sqrt(len(day)):
+    # A hill on one side moves the day's middle too, but by no more than it shortens the day.
+    shade_s = max(float(np.median(days.lost_s[crisp])) - _OPEN_HORIZON_S, 0.0)
+    noticeable_s = min(0.75 * _NOTICEABLE_S + shade_s, _NOTICEABLE_S)
+    if abs(usual_s) > max(noticeable_s, 0.4 * survey.data.step_s) + 3 * scatter_s / np.sqrt(len(day)):
         message = _offset_message(survey, usual_s)
         return Fault("clock_offset", f"{message[0].upper()}{message[1:]}.")
     return None
@@ -74,7 +79,7 @@ def sun_offset_s(survey: Survey) -> float | None:
 
 
 def _compare_days(survey: Survey) -> _Days:
-    solar_s = survey.middle_s + 240 * survey.site.longitude_deg
+    solar_s = survey.data.local_s(survey.site.longitude_deg)
     centre = np.sum(survey.ghi_wm2.clip(0) * np.exp(2j * np.pi * (solar_s / 86400 - 0.5)))
     has_a_noon = abs(centre) > 0.3 * survey.ghi_wm2.clip(0).sum()
     rough_late_s = float(np.angle(centre) / (2 * np.pi) * 86400) if has_a_noon else 0.0
@@ -175,6 +180,6 @@ def _offset_message(survey: Survey, late_s: float) -> str:
         )
     cure = ", or ".join(cures) or "check the logger's clock and the longitude"
     return (
-        f"the clock or the place disagrees with the sun: daylight comes about {duration(late_s)} too "
+        f"the clock or the place disagrees with the sun: daylight comes about {offset_text(late_s)} too "
         f"{'late' if late_s > 0 else 'early'}. To cure it, {cure}{_better_place(survey)}"
     )

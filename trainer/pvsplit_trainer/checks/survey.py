@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_shared.physics.sun import sun_vectors
 from pvsplit_trainer.measurements import Measurements, time_index
 
-Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 
@@ -64,7 +64,7 @@ class Survey:
     @cached_property
     def sun(self) -> Array:
         """East, north and up, in the middle of each row."""
-        return self.sun_at(self.middle_s)
+        return self.data.sun(self.site)
 
     @cached_property
     def clear_wm2(self) -> Array:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.checks.findings import Fault
-from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Array, Survey
+from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Survey
 from pvsplit_trainer.measurements import Measurements
 
 MAX_GHI_WM2 = 1900.0  # cloud edges can add half to a clear sky
