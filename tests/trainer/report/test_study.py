@@ -9,12 +9,12 @@ from pvsplit_shared.model_file import save_model
 from pvsplit_trainer.checks.screen import screen
 from pvsplit_trainer.cli import main
 from pvsplit_trainer.report.charts import typical_days
-from pvsplit_trainer.report.energy import energy_of
+from pvsplit_trainer.report.energy import Energy, energy_of
 from pvsplit_trainer.report.plot import Plot, round_ticks
 from pvsplit_trainer.report.sky import sky_of
 from pvsplit_trainer.report.verdict import judge
 from tests.support.sites import write_plain_csv
-from tests.trainer.checks.faults import during, resized, reversed_sign, share_of_time, without_pv
+from tests.trainer.checks.faults import changed, during, resized, reversed_sign, share_of_time, without_pv
 from tests.trainer.report.examples import model_with, site_data, study_of
 
 JUNE = pd.Period("2025-06")
@@ -61,9 +61,20 @@ def test_typical_days_differ_as_named():
     ],
 )
 def test_trust(model, band_kw, drift, trust, doubt):
-    verdict = judge(model, screen(site_data(), model.site), band_kw, drift, 0)
+    verdict = judge(model, screen(site_data(), model.site), Energy(1, 900, 700, 500), band_kw, drift, 0)
     assert verdict.trust == trust
     assert doubt in "".join(verdict.doubts)
+
+
+def test_pv_that_demand_swamps_is_not_highly_trusted():
+    verdict = study_of(changed(site_data(), p_kw=site_data().frame["p_kw"] + 40)).verdict
+    assert (verdict.trust, "follows the daylight" in "".join(verdict.doubts)) == ("moderate", True)
+
+
+def test_energy_holds_only_the_time_that_coverage_counts():
+    found = study_of(during(site_data(), "ghi_wm2", np.nan, 0.5, 0.7))
+    assert found.total.coverage == pytest.approx(0.8, abs=0.005)
+    assert found.coverage["used"].sum() / 70 == pytest.approx(0.8, abs=0.005)
 
 
 def test_a_model_from_before_a_change_is_not_trusted():
@@ -76,8 +87,8 @@ def test_a_model_from_before_a_change_is_not_trusted():
     ("roofs", "words"),
     [
         ([], ""),
-        ([(1, 30, 350)], ", facing north"),
-        ([(1, 3, 90)], ", lying flat"),
+        ([(1, 30, 350)], ", facing north on average"),
+        ([(1, 3, 90)], ", lying flat on average"),
         ([(0.5, 30, 90), (0.5, 30, 270)], ", facing east and west"),
         ([(0.4, 20, 170), (0.3, 50, 190), (0.3, 30, 270)], ", facing mostly south"),
     ],

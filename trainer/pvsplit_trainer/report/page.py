@@ -37,4 +37,6 @@ def page_of(study: Study) -> str:
 
 
 def _percent(share: float | None) -> str:
-    return "–" if share is None else f"{share:.0%}"
+    if share is None:
+        return "–"
+    return "<1%" if 1e-9 < share < 0.005 else f"{share:.0%}"

@@ -34,9 +34,7 @@ class Study:
 
 
 def study(model: Model, data: Measurements, screening: Screening) -> Study:
-    sound = screening.data.coarsened(_FINEST_STEP_S)
-    if len(sound.complete()) * sound.step_s < 0.9 * len(screening.data.complete()) * data.step_s:
-        sound = screening.data  # too patchy to average
+    sound = screening.data.complete().averaged_up_to(_FINEST_STEP_S)
     table = estimate(model, sound).assign(ghi_wm2=sound.column("ghi_wm2")).set_axis(_solar_time(sound, model))
     table = table.dropna(subset=["pv_kw", "load_kw"])
     width_kw = (table["pv_high_kw"] - table["pv_low_kw"])[table["ghi_wm2"] > DAYLIGHT_WM2].dropna()
@@ -45,12 +43,12 @@ def study(model: Model, data: Measurements, screening: Screening) -> Study:
 
     # Training ran the same checks, so one of its warnings is news only if this data lacks it.
     warnings = tuple(dict.fromkeys([*(finding.message for finding in screening.findings), *model.training.warnings]))
-    verdict = judge(model, screening, band_kw, drifting / max(len(table), 1), len(warnings))
     read, used = (_share_of_each_day(rows.complete(), model) for rows in (data, screening.data))
     coverage = pd.DataFrame({"used": used, "left_out": read.sub(used, fill_value=0)}).fillna(0)
     start_s = data.complete().time_s
     span_s = float(start_s[-1] - start_s[0]) + data.step_s
     total, months = energy_of(table, sound.step_s, span_s), monthly_energy(table, sound.step_s)
+    verdict = judge(model, screening, total, band_kw, drifting / max(len(table), 1), len(warnings))
     return Study(model, screening, verdict, warnings, table, sound.step_s, band_kw, coverage, span_s, total, months)
 
 

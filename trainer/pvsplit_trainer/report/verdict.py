@@ -7,10 +7,16 @@ from typing import Literal
 from pvsplit_shared.model import Model, Orientation
 from pvsplit_trainer.checks.findings import compass_point
 from pvsplit_trainer.checks.screen import Screening
+from pvsplit_trainer.report.energy import Energy
 
 Trust = Literal["high", "moderate", "low"]
 
 _FLAT_DEG = 7.0
+_SWAMPED = 8  # demand over PV, in energy
+_SWAMPED_DOUBT = (
+    f"Demand is over {_SWAMPED} times the PV, so any of it that follows the daylight, such as lighting or cooling, "
+    "can move the capacity beyond its interval."
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,9 @@ def facing(roof: Orientation) -> str:
     return "flat" if roof.tilt_deg < _FLAT_DEG else compass_point(roof.azimuth_deg)
 
 
-def judge(model: Model, screening: Screening, band_kw: float | None, drift_share: float, warnings: int) -> Verdict:
+def judge(
+    model: Model, screening: Screening, energy: Energy, band_kw: float | None, drift_share: float, warnings: int
+) -> Verdict:
     capacity, days = model.capacity, model.training.days
     if not screening.pv_detected or capacity.kwp <= 0:
         doubt = "Power does not answer the sunshine." if not screening.pv_detected else "The model holds no PV."
@@ -45,6 +53,7 @@ def judge(model: Model, screening: Screening, band_kw: float | None, drift_share
         (drift_share > 0.1, drift_share > 0.3, f"Meter and model disagree on {drift_share:.0%} of the intervals."),
         (interval > 0.15, interval > 0.3, f"The capacity is known only to ±{interval:.0%}."),
         (band > 0.1, band > 0.2, f"The band is wide: ±{band:.0%} of the capacity."),
+        (energy.demand_kwh > _SWAMPED * energy.pv_kwh > 0, False, _SWAMPED_DOUBT),
         (days < 21, days < 7, f"The model learnt from only {days} days; more will sharpen it."),
         (warnings > 0, False, f"The checks raised {'a warning' if warnings == 1 else f'{warnings} warnings'}."),
     )
@@ -69,6 +78,7 @@ def _directions(roofs: tuple[Orientation, ...]) -> str:
         return ""
     main = ranked[: 1 if shares[ranked[0]] >= 0.6 else 2]
     mostly = "mostly " * (sum(shares[name] for name in main) < 0.9)
+    on_average = " on average" * (len(roofs) == 1)  # roofs that cannot be told apart come out as their mean
     if main == ["flat"]:
-        return f", lying {mostly}flat"
-    return f", facing {mostly}{' and '.join('up' if name == 'flat' else name for name in main)}"
+        return f", lying {mostly}flat{on_average}"
+    return f", facing {mostly}{' and '.join('up' if name == 'flat' else name for name in main)}{on_average}"
