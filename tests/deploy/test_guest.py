@@ -122,7 +122,7 @@ def upgrade(guest):
     guest.run(f"{INSTALL} upgrade --wheels /mnt/wheels --no-jit")
     newer = guest.run("ls -d /opt/pvsplit/releases/*")
     assert newer != release and newer in guest.run(f"cat /proc/{unit_property(guest, 'MainPID')}/cmdline")
-    assert guest.run(f"find {newer} /var/cache/pvsplit -name numba -o -name '*.nbi'") == ""
+    assert guest.run(f"find {newer} /var/cache/pvsplit -name 'numba-*' -o -name '*.nbi'") == ""
     await_estimate(guest)
 
 
