@@ -51,7 +51,17 @@ def parse_record(kind: type[Record], table: object, where: str = "") -> Record:
     for name, field in fields.items():
         if name not in table and field.default is field.default_factory is dataclasses.MISSING:
             raise InputError(f"the key {prefix + name!r} is missing")
-    return kind(**{key: _parse(hints[key], value, prefix + key) for key, value in table.items()})
+    return kind(**{key: _parse_field(fields[key], hints[key], value, prefix + key) for key, value in table.items()})
+
+
+def _parse_field(field: dataclasses.Field[Any], hint: Any, value: Any, where: str) -> Any:
+    """A field with `repr=False` is a secret, so its refusal does not quote it."""
+    try:
+        return _parse(hint, value, where)
+    except InputError as refusal:
+        if field.repr:
+            raise
+        raise InputError(str(refusal).partition(", not ")[0]) from None
 
 
 def _parse(hint: Any, value: Any, where: str) -> Any:

@@ -41,6 +41,7 @@ SIMULATED = {
         *(180, 1800, "2025-01-01"),
     ),
     "home battery": (Scenario(roofs=(Roof(9, 35, 200, 10),), homes=1, battery_kw=5), 90, 300, "2025-04-01"),
+    "battery on half the site": (Scenario(battery_kw=6, battery_share=0.5), 90, 600, "2025-07-15"),
     "trading battery": (Scenario(battery_kw=12, battery_trades=True), 60, 600, "2025-04-01"),
     "generator": (Scenario(generator_kw=10), 60, 600, "2025-08-01"),
     "hourly": (Scenario(), 120, 3600, "2025-07-01"),

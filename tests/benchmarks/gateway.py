@@ -8,13 +8,16 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from threading import Event, Thread
 
 import numpy as np
 
+from pvsplit_shared.model_file import load_model, save_model
 from tests.support import rigged_daemon
 from tests.support.gateway import Gateway
+from tests.support.sites import RELEASED_MODEL
 
 Row = tuple[str, str, str, str, bool]
 
@@ -55,6 +58,7 @@ def measure() -> Iterator[Row]:
 @contextmanager
 def _gateway(**changes):
     with tempfile.TemporaryDirectory() as folder, Gateway(Path(folder), **changes) as gateway:
+        save_model(replace(load_model(RELEASED_MODEL), site=gateway.model.site), gateway.folder / "model.json")
         yield gateway
 
 

@@ -206,6 +206,7 @@ def test_the_password_stays_out_of_logs_and_pages(gateway, edge, tmp_path):
         ({"host": "localhost:4711"}, "bare name"),
         ({"host": ""}, "bare name"),
         ({"username": "pv", "password": 4711}, "in quotes"),
+        ({"username": "pv", "password": ["4711"]}, "in quotes"),
         ({"password": PASSWORD}, "needs mqtt.username"),
         ({"username": "pv", "password": PASSWORD, "password_file": "x"}, "not both"),
         ({"username": "pv", "password_file": "absent"}, "mqtt.password_file: .*absent: cannot read it"),

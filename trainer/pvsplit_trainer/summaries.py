@@ -7,8 +7,8 @@ import pandas as pd
 
 from pvsplit_shared.model import Model, Orientation
 from pvsplit_shared.model_file import checksum
+from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.measurements import Measurements
-from pvsplit_trainer.methods.settings import duration_text
 from pvsplit_trainer.report.verdict import facing, figure
 from pvsplit_trainer.training import Trained
 

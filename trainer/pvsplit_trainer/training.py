@@ -54,7 +54,7 @@ def model_of(fitted: Fit, screening: Screening, site: Site, method: str) -> Mode
     capacity, bias = description.capacity, description.bias
     if not screening.pv_detected:  # what the fit found may be noise, so no interval may rule out zero
         capacity, bias = replace(capacity, low_kwp=0.0, orientations=()), 1.0
-    fusion = learn_fusion(coarse, site, plant, bias)
+    fusion = learn_fusion(coarse, site, plant, bias, fitted.stored_share)
     first, last = (f"{stamp:%Y-%m-%dT%H:%M:%SZ}" for stamp in data.frame.index[[0, -1]])
     training = Training(
         method=method,
@@ -64,7 +64,7 @@ def model_of(fitted: Fit, screening: Screening, site: Site, method: str) -> Mode
         rows=len(data),
         days=len(np.unique(coarse.solar_day(site.longitude_deg))),
         parameters=fitted.parameters,
-        reasons=(*fitted.reasons, *_temperature_reasons(data, usual_c), *fusion_reasons(fusion)),
+        reasons=(*fitted.reasons, *_temperature_reasons(data, usual_c), *fusion_reasons(fusion, fitted.stored_share)),
         warnings=tuple(finding.message for finding in screening.findings),
     )
     return Model(site, rounded(plant), rounded(capacity, 3), training, rounded(fusion))

@@ -45,6 +45,7 @@ class Scenario:
     inverter_kw: float = math.inf
     obstacle_deg: tuple[float, float, float] = (0.0, 0.0, 0.0)  # shades the roofs: from azimuth, to azimuth, height
     battery_kw: float = 0.0  # not metered; holds 2.2 hours of this power
+    battery_share: float = 1.0  # of the site that the battery serves
     battery_trades: bool = False  # follows prices, and exports; otherwise it serves self-consumption
     generator_kw: float = 0.0  # not metered; runs for hours at a time
     ghi_offset_wm2: float = -2.0
@@ -109,7 +110,7 @@ def _net_kw(
         net_kw -= scenario.generator_kw * (red_noise(random, hours[-1] + 1, 6)[hours] > 0.3)
     if scenario.battery_kw:
         trades_kw = scenario.battery_kw * random.choice([-1.0, 0.0, 0.0, 1.0], hours[-1] + 1)[hours]
-        wanted_kw = trades_kw if scenario.battery_trades else -net_kw
+        wanted_kw = trades_kw if scenario.battery_trades else -scenario.battery_share * net_kw
         net_kw += battery_kw(wanted_kw, step_s, float(scenario.battery_kw), 2.2 * scenario.battery_kw)
     return net_kw
 

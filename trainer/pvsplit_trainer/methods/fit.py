@@ -13,6 +13,7 @@ class Fit:
     plant: Plant
     parameters: dict[str, float | str]  # as used, defaults included
     reasons: tuple[str, ...]  # what was chosen, and why
+    stored_share: float = 0.0  # of the PV, that unmetered batteries took while the meter was not held at zero
 
 
 def fit(data: Measurements, site: Site, settings: MethodSettings) -> Fit:

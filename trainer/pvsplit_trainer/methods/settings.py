@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import Within, suggestion
-from pvsplit_trainer.durations import duration_text as duration_text
 
 _SECONDS_PER_UNIT = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
 

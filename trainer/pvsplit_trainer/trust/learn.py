@@ -1,5 +1,6 @@
 """From a fitted plant and the same data to the model's `Fusion`."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +14,11 @@ from pvsplit_trainer.trust.likelihood import fitted
 _MOST_ROWS = 12_000  # the filter has few unknowns; more rows only cost time
 _LEAST_DAYS = 20
 _LEAST_LIT_ROWS = 30
+_MUCH_STORED = 0.025
 
 
-def learn_fusion(data: Measurements, site: Site, plant: Plant, bias: float) -> Fusion:
-    """`bias` is the relative uncertainty that the fit left in the plant's power."""
+def learn_fusion(data: Measurements, site: Site, plant: Plant, bias: float, stored_share: float) -> Fusion:
+    """`bias` is the relative uncertainty that the fit left in the plant's power; `stored_share` is the fit's."""
     size_kw = max(0.9 * sum(plant.alpha_kwp), 1e-6)
     dark_kw = data.net_kw[data.sun(site)[:, 2] < -0.03]
     fusion = Fusion(
@@ -33,11 +35,16 @@ def learn_fusion(data: Measurements, site: Site, plant: Plant, bias: float) -> F
     # Weighted by the clear-sky power, since that is what it will be multiplied with.
     clear_kw = history.model_kw / np.maximum(history.clearness, 0.05)
     usual_clearness = float(np.clip(history.model_kw.sum() / clear_kw.sum(), 0.2, 1))
-    return fitted(replace(fusion, usual_clearness=usual_clearness), history)
+    fusion = fitted(replace(fusion, usual_clearness=usual_clearness), history)
+    if stored_share > _MUCH_STORED:  # demand then follows the sunshine, which the filter takes for the model's error
+        return replace(fusion, trust=0.0, bias=math.hypot(bias, min(stored_share, 0.25)))
+    return fusion
 
 
-def fusion_reasons(fusion: Fusion) -> list[str]:
-    if fusion.trust < 0.2:
+def fusion_reasons(fusion: Fusion, stored_share: float) -> list[str]:
+    if stored_share > _MUCH_STORED:
+        reasons = [f"The meter hardly corrects the live estimate: batteries seem to take {stored_share:.0%} of the PV."]
+    elif fusion.trust < 0.2:
         reasons = ["The meter hardly corrects the live estimate: demand varies far more than the model errs."]
     else:
         reasons = [

@@ -19,8 +19,7 @@ class Settings:
     host: str = LOOPBACK
     port: Annotated[int, Within(1, 65535)] | None = None
     username: str = ""
-    # A number is let through the parser, whose refusal would quote it.
-    password: str | float = field(default="", repr=False)
+    password: str = field(default="", repr=False)
     password_file: str = ""
     tls: bool = False
     ca_file: str = ""
@@ -50,8 +49,6 @@ class Settings:
         return Address(self.host, self.port or (_TLS_PORT if self.tls else _PLAIN_PORT))
 
     def _check_credentials(self) -> None:
-        if not isinstance(self.password, str):
-            raise InputError("mqtt.password must be text in quotes")
         if self.password and self.password_file:
             raise InputError("give mqtt.password or mqtt.password_file, not both")
         if (self.password or self.password_file) and not self.username:

@@ -7,13 +7,14 @@ import numpy as np
 from pvsplit_shared.model import Plant, Site
 from pvsplit_shared.physics.planes import planes_deg
 from pvsplit_trainer.battery import idle_band_kw
+from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.auto.contrasts import Contrasts
 from pvsplit_trainer.methods.auto.regression import Regression
 from pvsplit_trainer.methods.auto.routine import routine_of
 from pvsplit_trainer.methods.auto.unknowns import Parts, Unknowns
 from pvsplit_trainer.methods.fit import Fit
-from pvsplit_trainer.methods.settings import MethodSettings, duration_text
+from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.progress import progress
 
 _FIT_STEP_S = 300.0  # at shorter steps, sensor and roofs are too often under different clouds
@@ -47,7 +48,9 @@ def fit(data: Measurements, site: Site, settings: MethodSettings, parts: Parts =
     if not sum(plant.alpha_kwp):
         plant = replace(base, reflection_loss=False)
     parameters: dict[str, float | str] = {"fit_step_s": data.step_s, "longest_lag_s": contrasts.lags_s[-1]}
-    return Fit(plant, parameters, tuple(_reasons(plant, contrasts, float(np.mean(~informative)))))
+    pv_kw, charging_kw = unknowns.pv_kw(regression.x)[informative], regression.charging_kw[informative]
+    stored_share = float(np.clip(charging_kw.sum() / (pv_kw.sum() + 1e-9), 0, 1))
+    return Fit(plant, parameters, tuple(_reasons(plant, contrasts, float(np.mean(~informative)))), stored_share)
 
 
 def _try_clipping(unknowns: Unknowns, regression: Regression) -> None:

@@ -16,7 +16,7 @@ class Regression:
 
     def __init__(self, unknowns: Unknowns, contrasts: Contrasts, routine: Routine, net_kw: Array) -> None:
         self._unknowns, self._contrasts, self._net_kw = unknowns, contrasts, net_kw
-        self._basis, self._routine_precision = routine
+        self._basis, self._routine_precision, self._charging = routine
         self._least_size_kwp = 0.01 * float(np.ptp(np.percentile(net_kw, [1, 99]))) + 1e-6
         self.x = unknowns.expected.copy()
         self.x[unknowns.alpha] = unknowns.usual_shares
@@ -25,6 +25,11 @@ class Regression:
         demand_kw = net_kw + unknowns.pv_kw(self.x)
         self._routine = np.r_[np.zeros(self._basis.shape[1] - 1), np.median(demand_kw)]
         self._routine_kw = 0.5 * float(np.std(demand_kw)) + 1e-6
+
+    @property
+    def charging_kw(self) -> Array:
+        """The part of demand that batteries drew."""
+        return np.asarray(self._basis[:, self._charging] @ self._routine[self._charging])
 
     def step(self) -> None:
         unknowns, x = self._unknowns, self.x

@@ -1,7 +1,8 @@
 """What demand does predictably, fitted beside the plant so that it is not taken for shade or sunshine.
 
 Demand follows working hours, the season, and the weather: lamps burn on dark days, and heating and cooling answer
-the air. A site with a strong routine may show all of these, so they share one prior scale.
+the air. A battery charges on the day's first sunshine. A site with a strong routine may show all of these,
+so they share one prior scale.
 """
 
 from collections.abc import Callable
@@ -19,12 +20,15 @@ _MEMORY_KNOTS = 6
 _WEEKEND_LIKENESS = 0.7
 _SEASON_KNOT_S = 14 * 86400
 _GLOOM_WM2 = (60.0, 250.0)
+_FULL_AFTER_WH_PER_M2 = np.array([100.0, 250.0, 600.0, 1500.0])
+_CHARGING_SCALE_WM2 = 125.0
 _MEAN_PRECISION = 1e-8  # next to no prior
 
 
 class Routine(NamedTuple):
     basis: sparse.csr_array  # the last column is the constant
     precision: Array  # the prior of a routine that swings by 1 kW
+    charging: slice  # the batteries' columns
 
 
 def routine_of(data: Measurements, longitude_deg: float) -> Routine:
@@ -35,9 +39,11 @@ def routine_of(data: Measurements, longitude_deg: float) -> Routine:
     fortnight = local_s / _SEASON_KNOT_S
     seen = np.unique(np.r_[fortnight // 1, fortnight // 1 + 1])
     seasons = _between_knots(fortnight, lambda at: np.searchsorted(seen, at), len(seen))
-    weather = _weather(data, weekend)
+    charging = _charging(data, longitude_deg)
+    weather = np.c_[_weather(data, weekend), charging]
     basis = sparse.hstack([hours, seasons, sparse.csr_array(np.c_[weather, np.ones(len(data))])], format="csr")
-    return Routine(basis, linalg.block_diag(_hours_precision(), np.eye(len(seen) + weather.shape[1]), _MEAN_PRECISION))
+    precision = linalg.block_diag(_hours_precision(), np.eye(len(seen) + weather.shape[1]), _MEAN_PRECISION)
+    return Routine(basis, precision, slice(-1 - charging.shape[1], -1))
 
 
 def _between_knots(position: Array, column_of: Callable[[Array], NDArray[Any]], columns: int) -> sparse.csr_array:
@@ -59,3 +65,13 @@ def _weather(data: Measurements, weekend: NDArray[np.bool_]) -> Array:
     lamps = [np.exp(-light_wm2 / gloom_wm2) * ~weekend for gloom_wm2 in _GLOOM_WM2]
     heating, cooling = np.maximum(15 - temp_c, 0) / 10, np.maximum(temp_c - 18, 0) / 10
     return np.column_stack([*lamps, heating, cooling])
+
+
+def _charging(data: Measurements, longitude_deg: float) -> Array:
+    """Batteries of several sizes. Unlike shade in the east, they stop with the day's energy, and not at an hour."""
+    light = data.frame["ghi_wm2"].clip(lower=0)
+    if 2 * np.sum(data.net_kw[light > 400] < 0) < np.sum(light > 400):  # mostly no surplus to charge on
+        return np.zeros((len(data), 0))
+    so_far_wh_per_m2 = light.groupby(data.solar_day(longitude_deg)).cumsum().to_numpy() * data.step_s / 3600
+    not_full = 1 / (1 + (so_far_wh_per_m2[:, None] / _FULL_AFTER_WH_PER_M2) ** 4)
+    return np.asarray(light.to_numpy()[:, None] * not_full / _CHARGING_SCALE_WM2)
