@@ -36,9 +36,9 @@ def ablation_row(name):
     for part in fields(Parts):
         plant = auto.fit(prepared(screening.data), site.site, MethodSettings(), Parts(**{part.name: False})).plant
         plant = replace(plant, assumed_temp_c=model.plant.assumed_temp_c)
-        figures[f"no {part.name}"] = site.score(replace(model, plant=plant), test)["pv_model_kw"]
+        figures[f"no {part.name.replace('_', ' ')}"] = site.score(replace(model, plant=plant), test)["pv_model_kw"]
     fusions = {"pv_kw": {}, "no filter": {"trust": 0.0}, "no export floor": {"only_pv_exports": False}}
-    for label, change in {**fusions, "no idle band": {"idle_band_kw": 0.0}}.items():
+    for label, change in fusions.items():
         figures[label] = site.score(replace(model, fusion=replace(model.fusion, **change)), test)["pv_kw"]
     return pd.Series(figures)
 

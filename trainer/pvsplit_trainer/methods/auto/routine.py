@@ -1,8 +1,8 @@
 """What demand does predictably, fitted beside the plant so that it is not taken for shade or sunshine.
 
 Demand follows working hours, the season, and the weather: lamps burn on dark days, and heating and cooling answer
-the air. A battery charges on the day's first sunshine. A site with a strong routine may show all of these,
-so they share one prior scale.
+the air and the day's sunshine. A battery charges on the first of it. A site with a strong routine may show all of
+these, so they share one prior scale.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from pvsplit_trainer.measurements import Measurements
 _KNOTS_PER_DAY = 48
 _MEMORY_KNOTS = 6
 _WEEKEND_LIKENESS = 0.7
-_SEASON_KNOT_S = 14 * 86400
+_SEASON_KNOT_S = 7 * 86400
 _GLOOM_WM2 = (60.0, 250.0)
 _FULL_AFTER_WH_PER_M2 = np.array([100.0, 250.0, 600.0, 1500.0])
 _CHARGING_SCALE_WM2 = 125.0
@@ -36,11 +36,11 @@ def routine_of(data: Measurements, longitude_deg: float) -> Routine:
     weekend = (local_s // 86400 + 3) % 7 >= 5
     knot = local_s % 86400 * _KNOTS_PER_DAY / 86400
     hours = _between_knots(knot, lambda at: at % _KNOTS_PER_DAY + _KNOTS_PER_DAY * weekend[:, None], 2 * _KNOTS_PER_DAY)
-    fortnight = local_s / _SEASON_KNOT_S
-    seen = np.unique(np.r_[fortnight // 1, fortnight // 1 + 1])
-    seasons = _between_knots(fortnight, lambda at: np.searchsorted(seen, at), len(seen))
+    week = local_s / _SEASON_KNOT_S
+    seen = np.unique(np.r_[week // 1, week // 1 + 1])
+    seasons = _between_knots(week, lambda at: np.searchsorted(seen, at), len(seen))
     charging = _charging(data, longitude_deg)
-    weather = np.c_[_weather(data, weekend), charging]
+    weather = np.c_[_weather(data, weekend, longitude_deg), charging]
     basis = sparse.hstack([hours, seasons, sparse.csr_array(np.c_[weather, np.ones(len(data))])], format="csr")
     precision = linalg.block_diag(_hours_precision(), np.eye(len(seen) + weather.shape[1]), _MEAN_PRECISION)
     return Routine(basis, precision, slice(-1 - charging.shape[1], -1))
@@ -60,11 +60,12 @@ def _hours_precision() -> Array:
     return np.asarray(np.linalg.inv(np.kron([[1, _WEEKEND_LIKENESS], [_WEEKEND_LIKENESS, 1]], one_day)))
 
 
-def _weather(data: Measurements, weekend: NDArray[np.bool_]) -> Array:
+def _weather(data: Measurements, weekend: NDArray[np.bool_], longitude_deg: float) -> Array:
     light_wm2, temp_c = np.maximum(data.column("ghi_wm2"), 0), data.column("temp_c")
     lamps = [np.exp(-light_wm2 / gloom_wm2) * ~weekend for gloom_wm2 in _GLOOM_WM2]
     heating, cooling = np.maximum(15 - temp_c, 0) / 10, np.maximum(temp_c - 18, 0) / 10
-    return np.column_stack([*lamps, heating, cooling])
+    sunny_day = data.frame["ghi_wm2"].clip(lower=0).groupby(data.solar_day(longitude_deg)).transform("mean") / 200
+    return np.column_stack([*lamps, heating, cooling, sunny_day])
 
 
 def _charging(data: Measurements, longitude_deg: float) -> Array:
