@@ -103,6 +103,11 @@ class Measurements:
         return Measurements(pd.DataFrame(means, time_index(block[first] * step_s + phase_s)), step_s)
 
 
+def is_weekend(day: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """For days since 1970, which began on a Thursday."""
+    return (day + 3) % 7 >= 5
+
+
 def time_index(time_s: Array) -> pd.DatetimeIndex:
     """The index of a `Measurements` frame, from seconds since 1970."""
     return pd.DatetimeIndex(np.round(time_s * 1e6).astype("datetime64[us]"), tz="UTC", name="time")

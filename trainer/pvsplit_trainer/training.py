@@ -11,6 +11,7 @@ from pvsplit_trainer.capacity import describe
 from pvsplit_trainer.checks.amount import refuse_too_little
 from pvsplit_trainer.checks.findings import Finding
 from pvsplit_trainer.checks.screen import Screening, screen
+from pvsplit_trainer.checks.survey import DAYLIGHT_WM2
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.fit import Fit, fit
 from pvsplit_trainer.methods.settings import MethodSettings
@@ -76,7 +77,7 @@ def _unchecked(data: Measurements, site: Site) -> Screening:
 
 
 def _daylight_temps_c(data: Measurements) -> Array:
-    return data.column("temp_c")[data.column("ghi_wm2") > 20]
+    return data.column("temp_c")[data.column("ghi_wm2") > DAYLIGHT_WM2]
 
 
 def _usual_temp_c(data: Measurements) -> float | None:
@@ -95,6 +96,6 @@ def _temperature_reasons(data: Measurements, usual_c: float | None) -> list[str]
             " A season 10 K warmer or colder than the training days costs about 4 %."
         ]
     missing = np.isnan(_daylight_temps_c(data)).mean()
-    return [f"{missing:.0%} of the rows in daylight have no temperature; {usual_c:.0f} °C is assumed."] * bool(
-        missing > 0.01
-    )
+    if missing > 0.01:
+        return [f"{missing:.0%} of the rows in daylight have no temperature; {usual_c:.0f} °C is assumed."]
+    return []

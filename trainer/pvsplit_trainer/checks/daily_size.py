@@ -11,6 +11,7 @@ from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.planes import planes_deg
 from pvsplit_trainer.checks.survey import Mask, Rows, Survey, group_means, running_median, spread
+from pvsplit_trainer.measurements import is_weekend
 
 _LOWEST_SUN = np.sin(np.radians(10))
 _SPANS_S = (1200, 3600)  # short differences escape the demand; long ones, the distance between sensor and roofs
@@ -76,7 +77,7 @@ class SizeGauge:
         dull = survey.ghi_wm2 < 0.45 * survey.clear_wm2
         self._dull = dull[before] & dull[after]
         hour = (survey.middle_s[after] % 86400 // 3600).astype(np.int64)
-        self._habit = ((after - before) * 2 + _is_weekend(survey.day[after])) * 24 + hour
+        self._habit = ((after - before) * 2 + is_weekend(survey.day[after])) * 24 + hour
 
     def daily(self, change_days: list[int]) -> DailySizes | None:
         """Sizes against the shape that fits best if the size changes on these days. None if no PV shows."""
@@ -124,17 +125,13 @@ class SizeGauge:
         days = survey.data.frame.assign(net=survey.data.net_kw, pv=self._design @ alpha, up=survey.sun[:, 2])
         by_day = days.groupby(survey.day)
         means, noon = by_day.mean().loc[self._days[keep]], by_day["up"].max().loc[self._days[keep]]
-        weekend = _is_weekend(self._days[keep]).astype(np.int64)
+        weekend = is_weekend(self._days[keep]).astype(np.int64)
         demand_kw = means["net"].to_numpy() + size[keep].clip(0, 2 * scale.max()) * means["pv"].to_numpy()
         weekly_kw = group_means(demand_kw - running_median(demand_kw, 7), weekend)
         columns = (means["net"] - weekly_kw, means["pv"], noon, means["temp_c"])
         return DailySizes(
             self._days[keep], size[keep], error, dull_size, dull_precision, *(column.to_numpy() for column in columns)
         )
-
-
-def _is_weekend(day: NDArray[np.int64]) -> Mask:
-    return (day + 3) % 7 >= 5
 
 
 def _held_by_battery(survey: Survey) -> Mask:

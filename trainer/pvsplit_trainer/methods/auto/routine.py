@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from pvsplit_shared.kernel_data import Array
-from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.measurements import Measurements, is_weekend
 
 _KNOTS_PER_DAY = 48
 _MEMORY_KNOTS = 6
@@ -33,7 +33,7 @@ class Routine(NamedTuple):
 
 def routine_of(data: Measurements, longitude_deg: float) -> Routine:
     local_s = data.local_s(longitude_deg)
-    weekend = (local_s // 86400 + 3) % 7 >= 5
+    weekend = is_weekend(data.solar_day(longitude_deg))
     knot = local_s % 86400 * _KNOTS_PER_DAY / 86400
     hours = _between_knots(knot, lambda at: at % _KNOTS_PER_DAY + _KNOTS_PER_DAY * weekend[:, None], 2 * _KNOTS_PER_DAY)
     week = local_s / _SEASON_KNOT_S
