@@ -1,0 +1,1 @@
+"""pvsplit from Python."""
