@@ -1,17 +1,17 @@
 """The configuration file. docs/configuration.md describes each key."""
 
 import dataclasses
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pvsplit_edge import outputs
-from pvsplit_edge.buses.link import Line, Link, parse_link
+from pvsplit_edge.devices.device import Device
 from pvsplit_edge.devices.profile import Profile, load_profile
-from pvsplit_edge.readings import Fault, Quantity, Role
+from pvsplit_edge.link import Line, Link, parse_link
+from pvsplit_edge.readings import Quantity, Role
 from pvsplit_edge.text_files import read_toml
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import Within, parse_record, suggestion
@@ -71,29 +71,6 @@ class TopTable:
 
 
 @dataclass(frozen=True)
-class Device:
-    """A device's table with its profile loaded and every default filled in."""
-
-    role: Role
-    profile_name: str
-    profile: Profile
-    link: Link
-    unit: int
-    factor: float
-    limits: tuple[float, float]
-    timeout_s: float
-    gap_s: float
-    max_age_s: float
-    frozen_s: float
-
-    def calibrated(self, decoded: float) -> float:
-        value, (low, high) = decoded * self.factor + 0.0, self.limits  # Adding 0 turns -0 into 0.
-        if not low <= value <= high:
-            raise Fault(f"implausible reading of {value:.6g} {self.role.unit}, outside the limits {low:g} to {high:g}")
-        return value
-
-
-@dataclass(frozen=True)
 class Config:
     folder: Path
     model: Path
@@ -105,13 +82,6 @@ class Config:
     log: LogTable
     devices: tuple[Device, ...]
     outputs: Mapping[str, Any]  # each output's own `Settings`, by its table's name
-
-
-def by_link(devices: Iterable[Device]) -> dict[Link, list[Device]]:
-    buses = defaultdict(list)
-    for device in devices:
-        buses[device.link].append(device)
-    return buses
 
 
 def load_config(path: Path) -> Config:

@@ -16,18 +16,19 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from pvsplit_edge import outputs, status_socket
-from pvsplit_edge.buses.pollers import pollers_for
+from pvsplit_edge import outputs
 from pvsplit_edge.config import Config
-from pvsplit_edge.cycle import Cycle, Finding
-from pvsplit_edge.journal import Journal, say
-from pvsplit_edge.notify import Notifier
-from pvsplit_edge.pacing import Beat, live_beats, replay_beats
-from pvsplit_edge.schedule import Deadlines
+from pvsplit_edge.cycle.cycle import Cycle, Finding
+from pvsplit_edge.cycle.pacing import CycleInput, live_cycle_inputs, replay_cycle_inputs
+from pvsplit_edge.inputs.pollers import pollers_for
+from pvsplit_edge.outputs import status_socket
+from pvsplit_edge.service.journal import Journal, say
+from pvsplit_edge.service.notify import Notifier
 from pvsplit_edge.snapshot import Alarm, Snapshot, Timing
 from pvsplit_edge.storage.active_model import ModelWatcher
 from pvsplit_edge.storage.daily_log import DailyLog
 from pvsplit_edge.storage.state import State
+from pvsplit_edge.timing.schedule import Deadlines
 from pvsplit_shared.errors import InputError
 
 _FIRST_POLL_S = 0.5  # the longest that the first cycle waits for readings
@@ -81,28 +82,38 @@ class Daemon:
         threading.__excepthook__(failure)
         os.kill(os.getpid(), signal.SIGTERM)
 
-    def _beats(self) -> Iterator[Beat]:
+    def _cycle_inputs(self) -> Iterator[CycleInput]:
         config, feed = self._config, self._notifier.feed_watchdog
         pollers = pollers_for(config.devices)
         if config.simulator_clock:
-            return replay_beats(pollers, config.simulator_clock, feed, self._stop)
+            return replay_cycle_inputs(pollers, config.simulator_clock, feed, self._stop)
         # Polls start ahead of each cycle, so that readings are young and the two do not compete.
         start_s, lead_s = time.monotonic(), min(config.cycle_s / 2, _FIRST_POLL_S)
         for poller in pollers:
             _spawn("poller", partial(poller.run, Deadlines(start_s + config.cycle_s, config.cycle_s), self._stop))
         deadlines = Deadlines(start_s + lead_s, config.cycle_s, feed, self._notifier.feed_s)
-        return live_beats(pollers, deadlines, config.cycle_s, config.trust_clock, self._stop)
+        return live_cycle_inputs(pollers, deadlines, config.cycle_s, config.trust_clock, self._stop)
 
     def _run_cycles(self) -> None:
         cycle = Cycle(self._config.devices, self._models, self._state)
         started_s, work_s, worst_s = time.monotonic(), 0.0, 0.0
-        for count, beat in enumerate(self._beats(), 1):
-            began_s, worst_s = time.monotonic(), max(worst_s, beat.lateness_s)
-            self._models.use_step(beat.tick.step_s)
+        for count, cycle_input in enumerate(self._cycle_inputs(), 1):
+            began_s, worst_s = time.monotonic(), max(worst_s, cycle_input.lateness_s)
+            self._models.use_step(cycle_input.tick.step_s)
             timing = Timing(
-                beat.tick.step_s, count, work_s, beat.lateness_s, worst_s, beat.overruns, began_s - started_s
+                cycle_input.tick.step_s,
+                count,
+                work_s,
+                cycle_input.lateness_s,
+                worst_s,
+                cycle_input.overruns,
+                began_s - started_s,
             )
-            self._publish(cycle.step(beat.tick, beat.readings, timing, beat.expires_s, self._outside_findings()))
+            self._publish(
+                cycle.step(
+                    cycle_input.tick, cycle_input.readings, timing, cycle_input.expires_s, self._outside_findings()
+                )
+            )
             self._notifier.feed_watchdog()
             work_s = time.monotonic() - began_s
 

@@ -16,10 +16,10 @@ Chance = Annotated[float, Within(1e-9, 1)]
 Gain = Annotated[float, Within(0, 3)]
 
 # The axes of the model's tables. They are part of its format.
-CLEARNESS_KNOTS = (0.3, 0.5, 0.7, 0.85, 1.0, 1.15, 1.4)  # GHI over clear-sky GHI
+CLEAR_SKY_INDEX_KNOTS = (0.3, 0.5, 0.7, 0.85, 1.0, 1.15, 1.4)  # GHI over clear-sky GHI
 ELEVATION_KNOTS_DEG = (0.0, 6.0, 12.0, 19.0, 27.0, 37.0, 50.0, 65.0, 90.0)
 SMOOTHING_TIMES_S = (30.0, 180.0, 1800.0)
-ERROR_CUES = ("power", "weak light", "partial cloud", "change", "unrest")
+ERROR_REGRESSORS = ("power", "weak light", "partial cloud", "change", "unrest")
 PERIODS = 12  # six of four hours on a weekday, then six at the weekend
 
 Z_90 = 1.645  # half a 90 % interval, in standard deviations
@@ -59,14 +59,14 @@ class Plant:
     ghi_offset_wm2: Annotated[float, Within(-100, 100)] = 0.0  # what the pyranometer reads in the dark
     reflection_loss: bool = False
     low_light_wm2: Annotated[float, Within(0, 500)] = 0.0  # efficiency halves at this irradiance
-    beam_gains: tuple[Gain, ...] = (1.0,) * len(CLEARNESS_KNOTS)  # on DISC's direct irradiance
+    beam_gains: tuple[Gain, ...] = (1.0,) * len(CLEAR_SKY_INDEX_KNOTS)  # on DISC's direct irradiance
     shading: tuple[tuple[Gain, ...], ...] = ((1.0,),) * len(ELEVATION_KNOTS_DEG)  # on the beam; azimuths evenly from 0
     smoothing: tuple[Fraction, ...] = (0.0,) * len(SMOOTHING_TIMES_S)  # the share of the plant with each delay
     limit_kw: Annotated[float, Within(1e-6, 1e7)] | None = None  # where the inverters clip
 
     def __post_init__(self) -> None:
         _check_shape("plant.alpha_kwp", self.alpha_kwp, len(self.planes_deg))
-        _check_shape("plant.beam_gains", self.beam_gains, len(CLEARNESS_KNOTS))
+        _check_shape("plant.beam_gains", self.beam_gains, len(CLEAR_SKY_INDEX_KNOTS))
         _check_shape("plant.shading", self.shading, len(ELEVATION_KNOTS_DEG), max(map(len, self.shading), default=0))
         _check_shape("plant.smoothing", self.smoothing, len(SMOOTHING_TIMES_S))
 
@@ -77,8 +77,8 @@ class Fusion:
 
     step_s: Annotated[float, Within(1e-3, 86400)] = 600.0  # at which it was learnt
     trust: Fraction = 0.0  # the share of the filter's correction that is applied
-    size_kw: Annotated[float, Within(1e-6, 1e7)] = 1.0  # the plant's scale, for the error's cues
-    slow_error: tuple[Weight, ...] = USUAL_SLOW_ERROR  # a weight for each of ERROR_CUES
+    size_kw: Annotated[float, Within(1e-6, 1e7)] = 1.0  # the plant's scale, for the error's regressors
+    slow_error: tuple[Weight, ...] = USUAL_SLOW_ERROR  # a weight for each of ERROR_REGRESSORS
     fast_error: tuple[Weight, ...] = USUAL_FAST_ERROR
     slow_error_time_s: Annotated[float, Within(1, 1e7)] = 7200.0
     bias: Weight = 0.05  # the relative error that training may have left in the plant's size
@@ -93,8 +93,8 @@ class Fusion:
 
     def __post_init__(self) -> None:
         regimes = len(self.levels_kw)
-        _check_shape("fusion.slow_error", self.slow_error, len(ERROR_CUES))
-        _check_shape("fusion.fast_error", self.fast_error, len(ERROR_CUES))
+        _check_shape("fusion.slow_error", self.slow_error, len(ERROR_REGRESSORS))
+        _check_shape("fusion.fast_error", self.fast_error, len(ERROR_REGRESSORS))
         _check_shape("fusion.spreads_kw", self.spreads_kw, regimes)
         _check_shape("fusion.persistence", self.persistence, regimes)
         _check_shape("fusion.occupancy", self.occupancy, PERIODS, regimes)

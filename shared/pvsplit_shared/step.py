@@ -13,7 +13,7 @@ from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.kernel_data import Array, record
 from pvsplit_shared.model import Model
 from pvsplit_shared.physics.design import Scene, scene_of, sun_at
-from pvsplit_shared.physics.irradiance import clear_sky_ghi_wm2, clearness
+from pvsplit_shared.physics.irradiance import clear_sky_ghi_wm2, clear_sky_index
 from pvsplit_shared.physics.plant import Response, clipped_kw, planes_kw, response_of, smoothed_kw, without_empty_planes
 from pvsplit_shared.status import Status
 
@@ -132,7 +132,7 @@ def _measured_sky(setup: Setup, time_s: float, ghi_wm2: float, temp_c: float) ->
     state, response = setup.state[0], setup.response
     power_kw, height = planes_kw(setup.scene, response, time_s, ghi_wm2, temp_c, setup.planes)
     fresh = not 0 < time_s - state.light_s <= 1.5 * response.step_s
-    sky = clearness(max(ghi_wm2 - setup.scene.ghi_offset_wm2, 0.0), height)
+    sky = clear_sky_index(max(ghi_wm2 - setup.scene.ghi_offset_wm2, 0.0), height)
     state.light_s, state.clearness = time_s, sky if height > _HIGH_SUN and state.dark_s == 0 else math.nan
     return clipped_kw(smoothed_kw(response, power_kw, height, fresh, setup.levels), response.limit_kw), height, sky
 

@@ -4,7 +4,7 @@ import cvxpy  # noqa: F401  (so that importing it is not timed)
 import numpy as np
 
 from pvsplit_shared.simulation.site import PAPER_SITE
-from pvsplit_trainer.methods import a, b, c, d, statements
+from pvsplit_trainer.methods import a, b, c, cvxpy_reference, d
 from pvsplit_trainer.methods.problem import Problem
 from tests.benchmarks.measuring import scaled, speed_text, time_text, timed
 from tests.support.sites import simulated
@@ -17,9 +17,9 @@ def measure():
     rows = scaled(40_000, least=2000)
     problem = Problem.of(simulated(days=rows * _STEP_S / 86400, step_s=_STEP_S), PAPER_SITE)
     lambda_kw, blocks = b.default_lambda_kw(problem), c.block_starts(problem, 5)
-    yield _against_cvxpy("A", 30, a.solve, statements.solve_a, oracles.objective_a, problem)
-    yield _against_cvxpy("B", 30, b.solve, statements.solve_b, oracles.objective_b, problem, lambda_kw)
-    yield _against_cvxpy("C", 100, c.solve, statements.solve_c, oracles.objective_c, problem, blocks)
+    yield _against_cvxpy("A", 30, a.solve, cvxpy_reference.solve_a, oracles.objective_a, problem)
+    yield _against_cvxpy("B", 30, b.solve, cvxpy_reference.solve_b, oracles.objective_b, problem, lambda_kw)
+    yield _against_cvxpy("C", 100, c.solve, cvxpy_reference.solve_c, oracles.objective_c, problem, blocks)
 
     arguments = problem, d.band_pass(1800, 6 * 3600, _STEP_S), d.DEFAULT_BISQUARE
     scipy_s, expected = timed(lambda: oracles.plain_scipy_d(*arguments), 30)

@@ -12,12 +12,12 @@ from threading import Event, Thread
 
 import pytest
 
-from pvsplit_edge.buses.link import parse_link
-from pvsplit_edge.buses.modbus_client import ModbusClient
-from pvsplit_edge.buses.pollers import pollers_for
 from pvsplit_edge.config import DeviceTable, resolve_device
+from pvsplit_edge.inputs.modbus_client import ModbusClient
+from pvsplit_edge.inputs.pollers import pollers_for
+from pvsplit_edge.link import parse_link
 from pvsplit_edge.readings import Fault, NoAnswer, Role
-from pvsplit_edge.schedule import Deadlines
+from pvsplit_edge.timing.schedule import Deadlines
 from tests.support.devices import Pty, PtyBus, TcpBus, Unit, crc16, make_bus, sdm630, smp, telegram, words, xy_md02
 from tests.support.gateway import PATIENCE_S, wait_for
 

@@ -4,9 +4,9 @@ from threading import Event
 
 import pytest
 
-from pvsplit_edge import clock, schedule
-from pvsplit_edge.clock import ClockJudge
-from pvsplit_edge.schedule import Deadlines
+from pvsplit_edge.timing import clock, schedule
+from pvsplit_edge.timing.clock import ClockJudge
+from pvsplit_edge.timing.schedule import Deadlines
 from tests.support.snapshots import NOON_S
 
 

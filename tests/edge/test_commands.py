@@ -2,8 +2,8 @@
 
 import pytest
 
-from pvsplit_edge.journal import Journal
-from pvsplit_edge.notify import Notifier
+from pvsplit_edge.service.journal import Journal
+from pvsplit_edge.service.notify import Notifier
 from pvsplit_shared.model_file import load_model, save_model
 from tests.support.devices import PtyBus, TcpBus, Unit, free_port, sdm630, smp, words, xy_md02
 from tests.support.gateway import model_at_hour

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from pvsplit_edge.buses.link import Line, parse_link
 from pvsplit_edge.config import load_config
 from pvsplit_edge.devices import profile
-from pvsplit_edge.listening import parse_listen
+from pvsplit_edge.link import Line, parse_link
+from pvsplit_edge.outputs.listening import parse_listen
 from pvsplit_shared.errors import InputError
 from tests.support.reference import ROOT
 

@@ -4,13 +4,13 @@ import math
 
 import pytest
 
-from pvsplit_edge.clock import Tick
 from pvsplit_edge.config import parse_config
-from pvsplit_edge.cycle import Cycle
+from pvsplit_edge.cycle.cycle import Cycle
 from pvsplit_edge.readings import Fault, Reading, Role
 from pvsplit_edge.snapshot import Alarm, Health, Timing
 from pvsplit_edge.storage.active_model import ModelWatcher
 from pvsplit_edge.storage.state import State
+from pvsplit_edge.timing.clock import Tick
 from pvsplit_shared.estimator import Estimator
 from pvsplit_shared.model_file import save_model
 from pvsplit_shared.status import Status

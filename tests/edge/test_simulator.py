@@ -5,9 +5,9 @@ import time
 import pytest
 from pymodbus.client import ModbusSerialClient
 
-from pvsplit_edge.replay_clock import REGISTERS, Shown, finished_address
 from pvsplit_edge.simulator.playback import Playback
 from pvsplit_edge.simulator.rows import Row, replayed_rows
+from pvsplit_edge.timing.replay_clock import REGISTERS, ReplayRow, finished_address
 from pvsplit_shared.errors import InputError
 from tests.support.gateway import Command, wait_for
 from tests.support.snapshots import NOON_S
@@ -72,7 +72,7 @@ def test_a_followed_row_passes_once_however_often_it_is_finished():
     for finished, shown in ((None, 0), (None, 0), (0, 1), (0, 1), (1, 2), (2, 2)):
         assert (
             playback.read_clock(1, finished_address(finished), REGISTERS)[:20]
-            == Shown(shown, NOON_S + shown, 1, 0).pack()[:20]
+            == ReplayRow(shown, NOON_S + shown, 1, 0).pack()[:20]
         )
         assert playback.value("p_kw") == shown
 

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
-from pvsplit_edge import status_socket
+from pvsplit_edge.outputs import status_socket
 from pvsplit_edge.outputs.modbus import native
 from pvsplit_shared.model import Site
 from pvsplit_shared.model_file import save_model

@@ -12,8 +12,9 @@ import sys
 import time
 from pathlib import Path
 
-from pvsplit_edge import cli, clock
+from pvsplit_edge import cli
 from pvsplit_edge.outputs.modbus import ModbusOutput
+from pvsplit_edge.timing import clock
 
 MODULE = "tests.support.rigged_daemon"
 

@@ -58,7 +58,7 @@ def describe(data: Measurements, site: Site, plant: Plant) -> Description:
     lean = _plain_arrays(data, site, plant, ((0.0, 180.0), (_LEAN_DEG, 90.0), (_LEAN_DEG, 180.0)))
     model_kw = plant_kw(site, plant, *inputs)
     bias, size_error, lean_error_deg = _errors(data, site, model_kw, kwp * (lean[:, 1:] - lean[:, :1]) / _LEAN_DEG)
-    reach_kwp = Z_90 * kwp * size_error
+    half_width_kwp = Z_90 * kwp * size_error
     directions_deg = [_CANDIDATES_DEG[plane] for plane in chosen]
     if len(chosen) == 1:  # one plain array lies too flat for scattered roofs, and α's mean too flat for a wall
         directions_deg = [max(directions_deg[0], _mean_direction_deg(plant))]
@@ -66,7 +66,7 @@ def describe(data: Measurements, site: Site, plant: Plant) -> Description:
         _orientation(float(share), *direction_deg, lean_error_deg)
         for share, direction_deg in sorted(zip(sizes_kwp / sizes_kwp.sum(), directions_deg, strict=True), reverse=True)
     )
-    return Description(Capacity(kwp, max(kwp - reach_kwp, 0.0), kwp + reach_kwp, orientations), bias)
+    return Description(Capacity(kwp, max(kwp - half_width_kwp, 0.0), kwp + half_width_kwp, orientations), bias)
 
 
 def _plain_arrays(data: Measurements, site: Site, plant: Plant, planes_deg: tuple[tuple[float, float], ...]) -> Array:
@@ -131,6 +131,6 @@ def _errors(data: Measurements, site: Site, model_kw: Array, lean_kw_per_deg: Ar
 
 
 def _orientation(share: float, tilt_deg: float, azimuth_deg: float, lean_error_deg: float) -> Orientation:
-    reach_deg = min(Z_90 * lean_error_deg / share, 90.0)
-    turn_deg = reach_deg / math.sin(math.radians(tilt_deg)) if tilt_deg > reach_deg else 180.0
-    return Orientation(share, tilt_deg, azimuth_deg, reach_deg, min(turn_deg, 180.0))
+    half_width_deg = min(Z_90 * lean_error_deg / share, 90.0)
+    turn_deg = half_width_deg / math.sin(math.radians(tilt_deg)) if tilt_deg > half_width_deg else 180.0
+    return Orientation(share, tilt_deg, azimuth_deg, half_width_deg, min(turn_deg, 180.0))

@@ -10,8 +10,8 @@ from pvsplit_shared.model_file import rounded
 from pvsplit_trainer.capacity import describe
 from pvsplit_trainer.checks.amount import refuse_too_little
 from pvsplit_trainer.checks.findings import Finding
+from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2
 from pvsplit_trainer.checks.screen import Screening, screen
-from pvsplit_trainer.checks.survey import DAYLIGHT_WM2
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.fit import Fit, fit
 from pvsplit_trainer.methods.settings import MethodSettings

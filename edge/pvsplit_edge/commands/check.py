@@ -10,14 +10,15 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from pvsplit_edge import status_socket
-from pvsplit_edge.buses.pollers import pollers_for
-from pvsplit_edge.clock import ClockJudge
 from pvsplit_edge.commands import add_config_argument, describe_model, show
-from pvsplit_edge.config import Config, Device, load_config
-from pvsplit_edge.inputs import EXPORT_IN_DARK, IRRADIANCE_DISBELIEVED, disbelieves_irradiance, exports_in_dark
+from pvsplit_edge.config import Config, load_config
+from pvsplit_edge.cycle.judging import EXPORT_IN_DARK, IRRADIANCE_DISBELIEVED, disbelieves_irradiance, exports_in_dark
+from pvsplit_edge.devices.device import Device
+from pvsplit_edge.inputs.pollers import pollers_for
+from pvsplit_edge.outputs import status_socket
 from pvsplit_edge.readings import Reading, Role, estimator_inputs
 from pvsplit_edge.snapshot import iso_time
+from pvsplit_edge.timing.clock import ClockJudge
 from pvsplit_shared.model import Model
 from pvsplit_shared.model_file import load_model
 

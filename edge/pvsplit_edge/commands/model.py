@@ -5,9 +5,9 @@ import os
 import time
 from pathlib import Path
 
-from pvsplit_edge import status_socket
 from pvsplit_edge.commands import add_config_argument, describe_model, show
 from pvsplit_edge.config import Config, load_config
+from pvsplit_edge.outputs import status_socket
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.model import Model

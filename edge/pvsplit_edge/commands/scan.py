@@ -6,9 +6,9 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
-from pvsplit_edge.buses.link import parse_link
-from pvsplit_edge.buses.scanner import Match, Scanner, p1_matches
 from pvsplit_edge.commands import show, within
+from pvsplit_edge.inputs.scanner import Match, Scanner, p1_matches
+from pvsplit_edge.link import parse_link
 from pvsplit_edge.readings import UNITS, LinkDown
 from pvsplit_shared.errors import InputError
 

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from pvsplit_edge import status_socket
 from pvsplit_edge.commands import add_config_argument, show
 from pvsplit_edge.config import load_config
+from pvsplit_edge.outputs import status_socket
 from pvsplit_edge.text_files import printable
 
 

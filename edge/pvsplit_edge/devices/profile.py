@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from pvsplit_edge.buses.link import Line
 from pvsplit_edge.devices.p1 import P1Format, telegram_kw
 from pvsplit_edge.devices.registers import ReadRegisters, RegisterMap, Word
 from pvsplit_edge.devices.sunspec import SunSpecMeter, SunSpecReader
+from pvsplit_edge.link import Line
 from pvsplit_edge.readings import Fault, Quantity
 from pvsplit_edge.text_files import read_toml
 from pvsplit_shared.errors import InputError

@@ -10,11 +10,12 @@ from functools import partial
 from pathlib import Path
 from threading import Thread
 
-from pvsplit_edge.buses.link import Link
-from pvsplit_edge.config import Config, Device, by_link
+from pvsplit_edge.config import Config
+from pvsplit_edge.devices.device import Device, by_link
 from pvsplit_edge.devices.registers import read_from
-from pvsplit_edge.listening import listen
-from pvsplit_edge.modbus_server import ModbusServer, ReadUnit, answer_rtu
+from pvsplit_edge.link import Link
+from pvsplit_edge.outputs.listening import listen
+from pvsplit_edge.outputs.modbus_server import ModbusServer, ReadUnit, answer_rtu
 from pvsplit_edge.readings import Fault, Refused
 from pvsplit_edge.simulator.playback import Playback
 from pvsplit_shared.errors import InputError

@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable, Iterator
 from threading import Lock
 
-from pvsplit_edge import replay_clock
 from pvsplit_edge.readings import Refused
 from pvsplit_edge.simulator.rows import Row
+from pvsplit_edge.timing import replay_clock
 
 _MAX_FLOAT32 = 1e38
 
@@ -46,7 +46,7 @@ class Playback:
                 self._advance()
             truth_kw = self._row.values.get("pv_kw", math.nan)
             truth_kw = truth_kw if abs(truth_kw) < _MAX_FLOAT32 else math.nan
-            return replay_clock.Shown(self._number, self._row.time_s, self._row.step_s, truth_kw).pack()
+            return replay_clock.ReplayRow(self._number, self._row.time_s, self._row.step_s, truth_kw).pack()
 
     def _advance(self) -> bool:
         lasts_s = self._row.step_s / self._speed if self._speed else 0.0

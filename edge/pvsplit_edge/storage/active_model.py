@@ -22,7 +22,7 @@ class ActiveModel:
     facts: ModelFacts
     estimator: Estimator
 
-    def sun_up(self, time_s: float) -> float:
+    def cos_zenith(self, time_s: float) -> float:
         """The sine of the sun's elevation."""
         site = self.model.site
         latitude = math.radians(site.latitude_deg)
@@ -82,7 +82,7 @@ def _build(model: Model, step_s: float) -> ActiveModel:
     place = (site.latitude_deg, site.longitude_deg)
     facts = ModelFacts(digest[:8], model.capacity.kwp, *place, training.method, training.first, training.last)
     active = ActiveModel(model, digest, facts, Estimator(model, step_s))
-    active.sun_up(0.0)  # Compiles it.
+    active.cos_zenith(0.0)  # Compiles it.
     return active
 
 

@@ -25,7 +25,7 @@ def sunny_kw(size_kw: float, model_kw: float, clearness: float, height: float) -
 def cues_kw(
     size_kw: float, model_kw: float, clearness: float, height: float, change: float, unrest: float
 ) -> tuple[float, float, float, float, float]:
-    """`model.ERROR_CUES`. Under partial cloud, GHI says least about the split into beam and diffuse light."""
+    """`model.ERROR_REGRESSORS`. Under partial cloud, GHI says least about the split into beam and diffuse light."""
     partial = max(2.2 * min(clearness - 0.15, 1.1 - clearness), 0.0) * math.sqrt(height)
     stake_kw = sunny_kw(size_kw, model_kw, clearness, height)
     return model_kw, math.sqrt(model_kw * size_kw), size_kw * partial, change * stake_kw, unrest * stake_kw

@@ -11,14 +11,14 @@ from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.kernel_data import Array, own
 from pvsplit_shared.model import Plant, Site
 from pvsplit_shared.physics.irradiance import (
-    DIFFUSE_TRANSMITTED,
-    clearness,
+    DIFFUSE_INCIDENCE_ANGLE_MODIFIER,
+    clear_sky_index,
     diffuse_on_plane_wm2,
     disc_dni_wm2,
-    heat_factor,
+    incidence_angle_modifier,
     relative_pressure,
-    split_light,
-    transmitted,
+    temperature_derate,
+    transposition_components,
 )
 from pvsplit_shared.physics.planes import normals, planes_deg
 from pvsplit_shared.physics.sun import distance_factor, sun_vector
@@ -75,23 +75,33 @@ def sun_at(scene: Scene, time_s: float) -> tuple[float, float, float]:
 
 @lean_kernel
 def add_planes(scene: Scene, time_s: float, step_s: float, ghi_wm2: float, temp_c: float, out: Array) -> float:
-    """Add the interval's row of M to `out`, and return the sun's mean height (the cosine of its zenith angle).
+    """Add the interval's row of M to `out`, and return the mean cosine of the sun's zenith angle.
 
-    A long interval is cut into parts, which share its light as the sun's height does.
+    A long interval is cut into parts, which share its light in proportion to that cosine.
     """
     parts = math.ceil(step_s / LONGEST_SUB_STEP_S)
-    sun, height = (0.0, 0.0, 0.0), 0.0
+    sun, mean_cos_zenith = (0.0, 0.0, 0.0), 0.0
     for part in range(parts):
         sun = sun_at(scene, time_s + (part + 0.5) * step_s / parts)
-        height += max(sun[2], 0.0) / parts
+        mean_cos_zenith += max(sun[2], 0.0) / parts
     light_wm2 = ghi_wm2 - scene.ghi_offset_wm2
-    if height > 0 and light_wm2 > 0:
+    if mean_cos_zenith > 0 and light_wm2 > 0:
         for part in range(parts):
             at_s = time_s + (part + 0.5) * step_s / parts
-            east, north, up = sun_at(scene, at_s) if parts > 1 else sun
-            if up > 0:
-                _add_instant(scene, at_s, east, north, up, light_wm2 * up / height, temp_c, 1 / parts, out)
-    return height
+            east, north, cos_zenith = sun_at(scene, at_s) if parts > 1 else sun
+            if cos_zenith > 0:
+                _add_instant(
+                    scene,
+                    at_s,
+                    east,
+                    north,
+                    cos_zenith,
+                    light_wm2 * cos_zenith / mean_cos_zenith,
+                    temp_c,
+                    1 / parts,
+                    out,
+                )
+    return mean_cos_zenith
 
 
 @lean_kernel
@@ -100,27 +110,30 @@ def _add_instant(
     time_s: float,
     east: float,
     north: float,
-    up: float,
+    cos_zenith: float,
     ghi_wm2: float,
     temp_c: float,
     weight: float,
     out: Array,
 ) -> None:
     distance = distance_factor(time_s)
-    dni_wm2 = disc_dni_wm2(ghi_wm2, up, distance, scene.pressure_ratio)
+    dni_wm2 = disc_dni_wm2(ghi_wm2, cos_zenith, distance, scene.pressure_ratio)
     if scene.corrected:
-        dni_wm2 *= beam_gain(scene.beam_gains, clearness(ghi_wm2, up))
-    direct_wm2, sky_wm2, ground_wm2 = split_light(ghi_wm2, dni_wm2, up, distance)
+        dni_wm2 *= beam_gain(scene.beam_gains, clear_sky_index(ghi_wm2, cos_zenith))
+    direct_wm2, sky_wm2, ground_wm2 = transposition_components(ghi_wm2, dni_wm2, cos_zenith, distance)
     if scene.corrected:
-        direct_wm2 *= unshaded(scene.shading, east, north, up)
+        direct_wm2 *= unshaded(scene.shading, east, north, cos_zenith)
     planes, low_light_wm2 = scene.normals, scene.low_light_wm2
     for j in range(len(out)):
-        incidence = max(east * planes[0, j] + north * planes[1, j] + up * planes[2, j], 0.0)
+        incidence = max(east * planes[0, j] + north * planes[1, j] + cos_zenith * planes[2, j], 0.0)
         diffuse_wm2 = diffuse_on_plane_wm2(sky_wm2, scene.albedo * ground_wm2, planes[2, j])
         if scene.reflection_loss:
-            incidence, diffuse_wm2 = incidence * transmitted(incidence), diffuse_wm2 * DIFFUSE_TRANSMITTED
+            incidence, diffuse_wm2 = (
+                incidence * incidence_angle_modifier(incidence),
+                diffuse_wm2 * DIFFUSE_INCIDENCE_ANGLE_MODIFIER,
+            )
         plane_wm2 = direct_wm2 * incidence + diffuse_wm2
-        efficiency = heat_factor(plane_wm2, temp_c, scene.beta_k_per_wm2, scene.gamma_per_k)
+        efficiency = temperature_derate(plane_wm2, temp_c, scene.beta_k_per_wm2, scene.gamma_per_k)
         if low_light_wm2 > 0:
             efficiency *= plane_wm2 * (1 + low_light_wm2 / 1000) / (plane_wm2 + low_light_wm2)
         out[j] += plane_wm2 * max(efficiency, 0.0) * (weight / 1000)

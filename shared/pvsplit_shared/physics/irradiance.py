@@ -7,7 +7,7 @@ from pvsplit_shared.jit import kernel
 DISC_SOLAR_CONSTANT_WM2 = 1370.0
 SOLAR_CONSTANT_WM2 = 1366.1
 TWILIGHT_WM2 = 15.0
-DIFFUSE_TRANSMITTED = 0.95
+DIFFUSE_INCIDENCE_ANGLE_MODIFIER = 0.95
 
 # Low-sun guards. DISC's polynomials diverge beyond their fitted air mass, and both models divide by cos(zenith).
 MAX_AIR_MASS = 12.0
@@ -43,7 +43,7 @@ def disc_dni_wm2(ghi_wm2: float, cos_zenith: float, distance_factor: float, pres
 
 
 @kernel
-def split_light(
+def transposition_components(
     ghi_wm2: float, dni_wm2: float, cos_zenith: float, distance_factor: float
 ) -> tuple[float, float, float]:
     """Light from the sun's direction (normal to it), from the even sky, and onto the ground. The sun must be up.
@@ -67,7 +67,7 @@ def diffuse_on_plane_wm2(sky_wm2: float, reflected_wm2: float, cos_tilt: float) 
 
 
 @kernel
-def heat_factor(plane_wm2: float, temp_c: float, beta_k_per_wm2: float, gamma_per_k: float) -> float:
+def temperature_derate(plane_wm2: float, temp_c: float, beta_k_per_wm2: float, gamma_per_k: float) -> float:
     """Efficiency relative to a cell at 25 °C (King et al. 2004, linearised)."""
     return 1 + gamma_per_k * (temp_c + beta_k_per_wm2 * plane_wm2 - 25)
 
@@ -79,12 +79,12 @@ def clear_sky_ghi_wm2(cos_zenith: float) -> float:
 
 
 @kernel
-def clearness(ghi_wm2: float, cos_zenith: float) -> float:
+def clear_sky_index(ghi_wm2: float, cos_zenith: float) -> float:
     """GHI over its clear-sky value, which is padded so that the ratio stays tame at dawn."""
     return ghi_wm2 / (clear_sky_ghi_wm2(cos_zenith) + TWILIGHT_WM2)
 
 
 @kernel
-def transmitted(cos_incidence: float) -> float:
+def incidence_angle_modifier(cos_incidence: float) -> float:
     """The share of the beam that passes the glass, relative to normal incidence (Schlick 1994)."""
     return 1 - (1 - cos_incidence) ** 5

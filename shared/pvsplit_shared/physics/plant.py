@@ -44,13 +44,13 @@ def response_of(plant: Plant, step_s: float) -> Response:
 def planes_kw(
     scene: Scene, response: Response, time_s: float, ghi_wm2: float, temp_c: float, scratch: Array
 ) -> tuple[float, float]:
-    """M α for one interval, and the sun's mean height."""
+    """M α for one interval, and the mean cosine of the sun's zenith angle."""
     scratch[:] = 0.0
-    height = add_planes(scene, time_s, response.step_s, ghi_wm2, temp_c, scratch)
+    cos_zenith = add_planes(scene, time_s, response.step_s, ghi_wm2, temp_c, scratch)
     power_kw = 0.0
     for j in range(len(scratch)):
         power_kw += scratch[j] * response.alpha_kwp[j]
-    return power_kw, height
+    return power_kw, cos_zenith
 
 
 @lean_kernel
@@ -76,9 +76,9 @@ def clipped_kw(power_kw: float, limit_kw: float) -> float:
 def _fill_power(scene: Scene, response: Response, time_s: Array, ghi_wm2: Array, temp_c: Array, out: Array) -> None:
     scratch, levels = np.empty(len(response.alpha_kwp)), np.empty(len(response.lag_shares))
     for row in range(len(time_s)):
-        power_kw, height = planes_kw(scene, response, time_s[row], ghi_wm2[row], temp_c[row], scratch)
+        power_kw, cos_zenith = planes_kw(scene, response, time_s[row], ghi_wm2[row], temp_c[row], scratch)
         fresh = row == 0 or time_s[row] - time_s[row - 1] > 1.5 * response.step_s
-        out[row] = clipped_kw(smoothed_kw(response, power_kw, height, fresh, levels), response.limit_kw)
+        out[row] = clipped_kw(smoothed_kw(response, power_kw, cos_zenith, fresh, levels), response.limit_kw)
 
 
 def plant_kw(site: Site, plant: Plant, time_s: Array, step_s: float, ghi_wm2: Array, temp_c: Array) -> Array:

@@ -6,10 +6,10 @@ import numpy as np
 
 from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.kernel_data import Array
-from pvsplit_shared.model import CLEARNESS_KNOTS, ELEVATION_KNOTS_DEG
+from pvsplit_shared.model import CLEAR_SKY_INDEX_KNOTS, ELEVATION_KNOTS_DEG
 
-_CLEARNESS_KNOTS = np.array(CLEARNESS_KNOTS)
-_HEIGHT_KNOTS = np.sin(np.radians(ELEVATION_KNOTS_DEG))
+_CLEAR_SKY_INDEX_KNOTS = np.array(CLEAR_SKY_INDEX_KNOTS)
+_COS_ZENITH_KNOTS = np.sin(np.radians(ELEVATION_KNOTS_DEG))
 
 
 @lean_kernel
@@ -23,14 +23,14 @@ def _between(knots: Array, value: float) -> tuple[int, float]:
 
 @lean_kernel
 def beam_gain(gains: Array, clearness: float) -> float:
-    below, share = _between(_CLEARNESS_KNOTS, clearness)
+    below, share = _between(_CLEAR_SKY_INDEX_KNOTS, clearness)
     return float(gains[below] + share * (gains[below + 1] - gains[below]))
 
 
 @lean_kernel
 def sky_cell(east: float, north: float, up: float, azimuths: int) -> tuple[int, int, int, float, float]:
     """The shading table's lower row, left and right column around the sun, and its share upward and rightward."""
-    row, upward = _between(_HEIGHT_KNOTS, up)
+    row, upward = _between(_COS_ZENITH_KNOTS, up)
     turn = (math.atan2(east, north) / (2 * math.pi) + 1) * azimuths
     return row, int(turn) % azimuths, (int(turn) + 1) % azimuths, upward, turn - int(turn)
 

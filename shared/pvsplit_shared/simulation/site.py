@@ -80,19 +80,19 @@ def simulate(scenario: Scenario, start_s: float, rows: int, step_s: float, seed:
 def _roof_kw(roof: Roof, weather: Weather, scenario: Scenario) -> Array:
     """Klucher's sky, ASHRAE's reflection loss, Faiman's cell temperature and an inverter with a standing loss."""
     dni_wm2, dhi_wm2 = weather.light_wm2(roof.distance_m)
-    east, north, up = weather.sun.T
+    east, north, cos_zenith = weather.sun.T
     normal = normals([(roof.tilt_deg, roof.azimuth_deg)])[:, 0]
     incidence = np.maximum(weather.sun @ normal, 1e-6)
-    ghi_wm2 = dni_wm2 * up + dhi_wm2
-    clearness = 1 - (dhi_wm2 / np.maximum(ghi_wm2, 1e-6)) ** 2
-    brightening = (1 + clearness * math.sin(math.radians(roof.tilt_deg) / 2) ** 3) * (
-        1 + clearness * incidence**2 * (1 - up**2) ** 1.5
+    ghi_wm2 = dni_wm2 * cos_zenith + dhi_wm2
+    modulation = 1 - (dhi_wm2 / np.maximum(ghi_wm2, 1e-6)) ** 2
+    brightening = (1 + modulation * math.sin(math.radians(roof.tilt_deg) / 2) ** 3) * (
+        1 + modulation * incidence**2 * (1 - cos_zenith**2) ** 1.5
     )
     diffuse_wm2 = dhi_wm2 * (1 + normal[2]) / 2 * brightening + 0.17 * ghi_wm2 * (1 - normal[2]) / 2
     if scenario.obstacle_deg[2]:
         first_deg, last_deg, height_deg = scenario.obstacle_deg
         behind = (np.degrees(np.arctan2(east, north)) - first_deg) % 360 < (last_deg - first_deg) % 360
-        dni_wm2 = dni_wm2 * ~(behind & (up < math.sin(math.radians(height_deg))))
+        dni_wm2 = dni_wm2 * ~(behind & (cos_zenith < math.sin(math.radians(height_deg))))
     suns = (dni_wm2 * incidence * np.maximum(1.05 - 0.05 / incidence, 0) + 0.96 * diffuse_wm2) / 1000
     direct_current = suns * (1 - 0.0039 * (weather.temp_c + 32 * suns - 25))
     return np.asarray(roof.kwp * np.maximum(0.975 * direct_current - 0.02 * direct_current**2 - 0.005, 0))

@@ -7,7 +7,7 @@ import pytest
 
 from pvsplit_shared.model import Site
 from pvsplit_shared.simulation.site import Scenario
-from pvsplit_trainer.methods import a, b, c, d, statements
+from pvsplit_trainer.methods import a, b, c, cvxpy_reference, d
 from pvsplit_trainer.methods.problem import Problem
 from pvsplit_trainer.methods.solvers.total_variation import denoise
 from tests.support.sites import simulated
@@ -61,7 +61,9 @@ def assert_as_low(objective, fast, oracle):
 class TestAgainstCvxpy:
     def test_a(self, seed, twist):
         problem, _ = random_problem(seed, twist)
-        assert_as_low(lambda alpha: oracles.objective_a(problem, alpha), a.solve(problem), statements.solve_a(problem))
+        assert_as_low(
+            lambda alpha: oracles.objective_a(problem, alpha), a.solve(problem), cvxpy_reference.solve_a(problem)
+        )
 
     def test_b(self, seed, twist):
         problem, random = random_problem(seed, twist)
@@ -69,7 +71,7 @@ class TestAgainstCvxpy:
         assert_as_low(
             lambda alpha: oracles.objective_b(problem, alpha, lambda_kw),
             b.solve(problem, lambda_kw),
-            statements.solve_b(problem, lambda_kw),
+            cvxpy_reference.solve_b(problem, lambda_kw),
         )
 
     def test_c(self, seed, twist):
@@ -78,7 +80,7 @@ class TestAgainstCvxpy:
         assert_as_low(
             lambda alpha: oracles.objective_c(problem, alpha, starts),
             c.solve(problem, starts),
-            statements.solve_c(problem, starts),
+            cvxpy_reference.solve_c(problem, starts),
         )
 
 

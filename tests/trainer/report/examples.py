@@ -6,7 +6,7 @@ from functools import cache
 from pvsplit_shared.model import Capacity, Orientation
 from pvsplit_shared.simulation.site import Roof, Scenario
 from pvsplit_trainer.checks.screen import screen
-from pvsplit_trainer.report.study import study
+from pvsplit_trainer.report.report_data import report_data
 from tests.support.sites import flat_model, simulated
 
 ROOFS = (Orientation(0.7, 32, 184, 6, 9), Orientation(0.3, 20, 95, 9, 25))
@@ -25,4 +25,4 @@ def model_with(low_kwp=9.5, high_kwp=10.5, roofs=ROOFS, **training):
 
 def study_of(data=None, model=None):
     data, model = data or site_data(), model or model_with()
-    return study(model, data, screen(data, model.site))
+    return report_data(model, data, screen(data, model.site))

@@ -4,7 +4,7 @@ import numpy as np
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Site
-from pvsplit_trainer.checks.survey import DAYLIGHT_WM2
+from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2
 from pvsplit_trainer.measurements import Measurements
 
 MIN_DAYS = 2

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pvsplit_shared.kernel_data import Array
-from pvsplit_trainer.checks.survey import Mask, Survey, group_means
+from pvsplit_trainer.checks.quality_view import Mask, QualityView, group_means
 
 SIGNIFICANT = 3.5  # standard errors
 _PERIOD_DAYS = 30
 
 
-def surprises(survey: Survey, values: Array, order: int) -> Array:
+def surprises(survey: QualityView, values: Array, order: int) -> Array:
     """Differences of this order, less what is usual at that time of day, with outliers tamed. 0 where unknown."""
     change = np.zeros(len(values))
     change[order:] = np.diff(values, order)
@@ -31,7 +31,7 @@ def _agreement(products: Array) -> float:
     return float(products.sum() / max(np.sqrt(np.square(products).sum()), 1e-12))
 
 
-def response(survey: Survey, rows: Mask | None = None) -> float:
+def response(survey: QualityView, rows: Mask | None = None) -> float:
     """In standard errors; negative when more light means less import, as it does with PV."""
     products = surprises(survey, survey.data.net_kw, 1) * surprises(survey, survey.ghi_wm2, 1)
     return _agreement(products if rows is None else products[rows & np.roll(rows, 1)])

@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.planes import planes_deg
-from pvsplit_trainer.checks.survey import Mask, Rows, Survey, group_means, running_median, spread
+from pvsplit_trainer.checks.quality_view import Mask, QualityView, Rows, group_means, running_median, spread
 from pvsplit_trainer.measurements import is_weekend
 
 _LOWEST_SUN = np.sin(np.radians(10))
@@ -44,8 +44,8 @@ class DailySizes:
     @cached_property
     def steady_size(self) -> Array:
         """Odd days are pulled towards their week."""
-        local, reach = running_median(self.size, 7), 2.5 / np.sqrt(self.weight)
-        return np.clip(self.size, local - reach, local + reach)
+        local, half_width = running_median(self.size, 7), 2.5 / np.sqrt(self.weight)
+        return np.clip(self.size, local - half_width, local + half_width)
 
     def level(self, days: Rows) -> float:
         return float(np.average(self.steady_size[days], weights=self.weight[days])) if len(days) else 0.0
@@ -54,7 +54,7 @@ class DailySizes:
 class SizeGauge:
     """Regresses changes of net power on changes of modelled PV, robustly, beside demand's own daily rhythm."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: QualityView) -> None:
         self._survey = survey
         data, lit = survey.data, survey.clear_wm2 > 0
         roofs = [tilt_deg <= 60 for tilt_deg, _ in planes_deg(survey.site.latitude_deg)]
@@ -121,9 +121,9 @@ class SizeGauge:
         dull_size = _slopes(rise_kw, fall_kw, dull_weight, self._day)[keep]
         dull_precision = np.bincount(self._day, dull_weight * rise_kw**2)[keep] / (2 * variance[keep])
 
-        survey = self._survey
-        days = survey.data.frame.assign(net=survey.data.net_kw, pv=self._design @ alpha, up=survey.sun[:, 2])
-        by_day = days.groupby(survey.day)
+        view = self._survey
+        days = view.data.frame.assign(net=view.data.net_kw, pv=self._design @ alpha, up=view.sun[:, 2])
+        by_day = days.groupby(view.day)
         means, noon = by_day.mean().loc[self._days[keep]], by_day["up"].max().loc[self._days[keep]]
         weekend = is_weekend(self._days[keep]).astype(np.int64)
         demand_kw = means["net"].to_numpy() + size[keep].clip(0, 2 * scale.max()) * means["pv"].to_numpy()
@@ -134,9 +134,9 @@ class SizeGauge:
         )
 
 
-def _held_by_battery(survey: Survey) -> Mask:
+def _held_by_battery(view: QualityView) -> Mask:
     """Rows in or beside a spell at zero, where a battery or an export limit hides what the PV does."""
-    size_kw = np.abs(survey.data.net_kw)
+    size_kw = np.abs(view.data.net_kw)
     zero = size_kw <= 0.005 * np.quantile(size_kw, 0.99)
     spell = zero & (np.roll(zero, 1) | np.roll(zero, -1) | (size_kw == 0))
     return np.asarray(spell | np.roll(spell, 1) | np.roll(spell, -1))

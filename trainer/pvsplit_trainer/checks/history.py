@@ -8,8 +8,8 @@ import numpy as np
 
 from pvsplit_trainer.checks.daily_size import DailySizes, SizeGauge
 from pvsplit_trainer.checks.findings import Fault, date_of
+from pvsplit_trainer.checks.quality_view import QualityView
 from pvsplit_trainer.checks.steps import MIN_STEP, candidate_days, confirmed_day
-from pvsplit_trainer.checks.survey import Survey
 
 _MAX_CHANGES = 6
 
@@ -37,7 +37,7 @@ class History:
         return tuple(era.first for era in self.eras[1:])
 
 
-def trace_capacity(survey: Survey) -> tuple[History, Fault | None]:
+def trace_capacity(survey: QualityView) -> tuple[History, Fault | None]:
     gauge = SizeGauge(survey)
     if (daily := gauge.daily([])) is None:
         return History(), None

@@ -6,12 +6,12 @@ from pvsplit_shared.errors import InputError
 from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.checks.clouds import SIGNIFICANT, response
 from pvsplit_trainer.checks.findings import Fault, between
-from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Mask, Survey
+from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2, Mask, QualityView
 
 _BOTH_DIRECTIONS = "give both directions, with --column import=NAME --column export=NAME"
 
 
-def refuse_reversed_sign(survey: Survey) -> None:
+def refuse_reversed_sign(survey: QualityView) -> None:
     """Export in the dark alone proves nothing where a battery or a generator runs, so the clouds have their say."""
     net_kw, dark = survey.data.net_kw, survey.ghi_wm2 < DAYLIGHT_WM2
     if not (has_night := dark.sum() >= 5):
@@ -38,7 +38,7 @@ def refuse_reversed_sign(survey: Survey) -> None:
     )
 
 
-def reversed_days(survey: Survey) -> Fault | None:
+def reversed_days(survey: QualityView) -> Fault | None:
     """As when a meter was rewired, or one file of several has the other sign."""
     bad = _exports_by_night(survey)
     if not bad.any() or response(survey, bad) < SIGNIFICANT:
@@ -51,7 +51,7 @@ def reversed_days(survey: Survey) -> Fault | None:
     )
 
 
-def check_export(survey: Survey) -> Fault | None:
+def check_export(survey: QualityView) -> Fault | None:
     """A meter that shows export as import, or as zero."""
     power_kw, light_wm2 = survey.data.column("p_kw"), survey.ghi_wm2.clip(0)
     nothing_kw = _nothing_kw(power_kw)
@@ -79,21 +79,21 @@ def check_export(survey: Survey) -> Fault | None:
     return Fault("no_export", f"The {message}.", zero & ~dark)
 
 
-def shows_pv(survey: Survey) -> bool:
+def shows_pv(survey: QualityView) -> bool:
     """Either clouds raise the import, or the site exports in sunshine as it does not in the dark."""
     exporting = survey.data.net_kw < -_nothing_kw(survey.data.net_kw)
     dark = survey.ghi_wm2 < DAYLIGHT_WM2
     in_the_dark = exporting[dark].mean() if dark.any() else 0.0
     if exporting[_bright(survey)].mean() > 0.05 + 3 * in_the_dark:
         return True
-    hourly = Survey.of(survey.data, survey.site, 3600)
+    hourly = QualityView.of(survey.data, survey.site, 3600)
     return any(len(view.data) > 2 and response(view) < -SIGNIFICANT for view in (survey, hourly))
 
 
-def _exports_by_night(survey: Survey) -> Mask:
+def _exports_by_night(view: QualityView) -> Mask:
     """The rows of the days that mostly export in the dark."""
-    day = survey.day - survey.day[0]
-    return np.asarray(np.bincount(day, np.sign(survey.data.net_kw) * (survey.ghi_wm2 < DAYLIGHT_WM2))[day] < 0)
+    day = view.day - view.day[0]
+    return np.asarray(np.bincount(day, np.sign(view.data.net_kw) * (view.ghi_wm2 < DAYLIGHT_WM2))[day] < 0)
 
 
 def _nothing_kw(power_kw: Array) -> float:
@@ -101,7 +101,7 @@ def _nothing_kw(power_kw: Array) -> float:
     return 0.001 * float(np.quantile(np.abs(power_kw), 0.99))
 
 
-def _bright(survey: Survey) -> Mask:
+def _bright(view: QualityView) -> Mask:
     """The brightest third of the daylight."""
-    lit_wm2 = survey.ghi_wm2[survey.ghi_wm2 > min(DAYLIGHT_WM2, survey.ghi_wm2.max() - 1)]
-    return np.asarray(survey.ghi_wm2 >= np.quantile(lit_wm2, 2 / 3))
+    lit_wm2 = view.ghi_wm2[view.ghi_wm2 > min(DAYLIGHT_WM2, view.ghi_wm2.max() - 1)]
+    return np.asarray(view.ghi_wm2 >= np.quantile(lit_wm2, 2 / 3))

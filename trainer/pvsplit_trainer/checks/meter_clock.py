@@ -6,8 +6,8 @@ from pvsplit_shared.errors import InputError
 from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.checks.clouds import surprises
 from pvsplit_trainer.checks.findings import Fault, between, offset_text
+from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2, QualityView, running_median
 from pvsplit_trainer.checks.sun_clock import sun_offset_s
-from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Survey, running_median
 
 _FURTHEST_S = 26 * 3600
 _RUINOUS_S = 600.0
@@ -15,12 +15,12 @@ _PERIOD_DAYS = 7
 _CERTAIN = 5.0  # standard errors, for a lag of up to an hour or of whole hours; half as much again for the many others
 
 
-def check_meter_clock(survey: Survey) -> Fault | None:
+def check_meter_clock(survey: QualityView) -> Fault | None:
     step_s = survey.data.step_s
-    reach = int(_FURTHEST_S / step_s)
+    half_width = int(_FURTHEST_S / step_s)
     # Gaps longer than the reach are closed up, so that a stray date costs no memory.
-    slot = np.cumsum(np.diff(survey.slot, prepend=0).clip(max=reach + 1)) + reach
-    power, light = np.zeros((2, slot[-1] + reach + 1))
+    slot = np.cumsum(np.diff(survey.slot, prepend=0).clip(max=half_width + 1)) + half_width
+    power, light = np.zeros((2, slot[-1] + half_width + 1))
     power[slot] = surprises(survey, survey.data.net_kw, 2)
     light[slot] = surprises(survey, survey.ghi_wm2, 2) * (survey.ghi_wm2 > DAYLIGHT_WM2)
 
@@ -28,7 +28,7 @@ def check_meter_clock(survey: Survey) -> Fault | None:
     starts = slot[np.diff(period, prepend=-1) > 0]
     sums = np.array(
         [
-            [_correlate(power[first - reach : end + reach] ** n, light[first:end] ** n) for n in (1, 2)]
+            [_correlate(power[first - half_width : end + half_width] ** n, light[first:end] ** n) for n in (1, 2)]
             for first, end in zip(starts, [*starts[1:], slot[-1] + 1], strict=True)
         ]
     )
@@ -74,9 +74,9 @@ def _clear_lag(products: Array, squares: Array, step_s: float) -> int:
     return best - none if certain and abs(products[best]) > margin * abs(products[none]) else 0
 
 
-def _cure(survey: Survey, lag_s: float) -> str:
+def _cure(view: QualityView, lag_s: float) -> str:
     options = ["--tz"] * (abs(lag_s) >= 1800) + ["--stamp"] * (abs(lag_s) <= 3600)
     whose = "The times of one of them"
-    if abs(lag_s) >= 1800 and (late_s := sun_offset_s(survey)) is not None:
+    if abs(lag_s) >= 1800 and (late_s := sun_offset_s(view)) is not None:
         whose = "The meter's times" if abs(late_s) < abs(late_s + lag_s) else "The pyranometer's times"
     return f"{whose} probably need another {' or '.join(options)}; --for FILE sets it for one file"

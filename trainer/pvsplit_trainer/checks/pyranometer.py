@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.physics.planes import normals
 from pvsplit_trainer.checks.findings import Fault, between, compass_point
-from pvsplit_trainer.checks.survey import Rows, Survey
+from pvsplit_trainer.checks.quality_view import QualityView, Rows
 
 _PERIOD_DAYS = 30
 _LOWEST_SUN = np.sin(np.radians(12))
@@ -33,14 +33,16 @@ class _Fit(NamedTuple):
         return self.level_misfit < 0.04
 
 
-def check_pyranometer(survey: Survey) -> Fault | None:
-    period, clearness = survey.periods(_PERIOD_DAYS), survey.ghi_wm2 / np.maximum(survey.clear_wm2, 1)
-    clearest = _clearest_rows(survey, clearness, period)
+def check_pyranometer(survey: QualityView) -> Fault | None:
+    period, clear_sky_index = survey.periods(_PERIOD_DAYS), survey.ghi_wm2 / np.maximum(survey.clear_wm2, 1)
+    clearest = _clearest_rows(survey, clear_sky_index, period)
     by_period = np.split(clearest, np.flatnonzero(np.diff(period[clearest])) + 1)
-    fits = {period[rows[0]]: _fit(survey.sun[rows], clearness[rows, None]) for rows in by_period if len(rows) >= 4}
+    fits = {
+        period[rows[0]]: _fit(survey.sun[rows], clear_sky_index[rows, None]) for rows in by_period if len(rows) >= 4
+    }
     tilted = [number for number, fit in fits.items() if fit.tilted]
     if not tilted:
-        return _wrong_scale(survey, clearness, clearest)
+        return _wrong_scale(survey, clear_sky_index, clearest)
     fit = min((fits[number] for number in tilted), key=lambda fit: fit.misfit / fit.level_misfit)
     bad = np.isin(period, tilted)
     passing = sum(fit.level for fit in fits.values()) > len(tilted)
@@ -53,11 +55,11 @@ def check_pyranometer(survey: Survey) -> Fault | None:
     )
 
 
-def _wrong_scale(survey: Survey, clearness: Array, clearest: Rows) -> Fault | None:
-    high_sun = survey.sun[:, 2] > 2 * _LOWEST_SUN
-    if len(clearest) >= 4 and (usual := np.median(clearness[clearest])) > 1.25:
+def _wrong_scale(view: QualityView, clear_sky_index: Array, clearest: Rows) -> Fault | None:
+    high_sun = view.sun[:, 2] > 2 * _LOWEST_SUN
+    if len(clearest) >= 4 and (usual := np.median(clear_sky_index[clearest])) > 1.25:
         evidence = f"reads {usual - 1:.0%} more than a clear sky gives. It may be tilted"
-    elif len(np.unique(survey.day[high_sun])) >= 14 and (most := np.quantile(clearness[high_sun], 0.995)) < 0.5:
+    elif len(np.unique(view.day[high_sun])) >= 14 and (most := np.quantile(clear_sky_index[high_sun], 0.995)) < 0.5:
         evidence = f"never reads more than {most:.0%} of what a clear sky gives. It may be covered or dirty"
     else:
         return None
@@ -67,22 +69,25 @@ def _wrong_scale(survey: Survey, clearness: Array, clearest: Rows) -> Fault | No
     )
 
 
-def _clearest_rows(survey: Survey, clearness: Array, period: NDArray[np.int64]) -> Rows:
+def _clearest_rows(view: QualityView, clear_sky_index: Array, period: NDArray[np.int64]) -> Rows:
     """For each period and hour of the day, one of the brightest rows in which the light was steady."""
-    calm = np.abs(np.diff(clearness, 2)) < (0.03 + survey.data.step_s / 60_000) * np.maximum(clearness[1:-1], 1) ** 2
-    steady = 1 + np.flatnonzero(calm & (survey.slot[2:] - survey.slot[:-2] == 2) & (survey.sun[1:-1, 2] > _LOWEST_SUN))
-    cell = 24 * period[steady] + survey.data.local_s(survey.site.longitude_deg)[steady] % 86400 // 3600
-    order = np.lexsort((clearness[steady], cell))
+    calm = (
+        np.abs(np.diff(clear_sky_index, 2))
+        < (0.03 + view.data.step_s / 60_000) * np.maximum(clear_sky_index[1:-1], 1) ** 2
+    )
+    steady = 1 + np.flatnonzero(calm & (view.slot[2:] - view.slot[:-2] == 2) & (view.sun[1:-1, 2] > _LOWEST_SUN))
+    cell = 24 * period[steady] + view.data.local_s(view.site.longitude_deg)[steady] % 86400 // 3600
+    order = np.lexsort((clear_sky_index[steady], cell))
     _, first, count = np.unique(cell[order], return_index=True, return_counts=True)
     return np.asarray(steady[order][(first + 9 * (count - 1) // 10)[count >= 3]])
 
 
-def _fit(sun: Array, clearness: Array) -> _Fit:
-    up, planes = sun[:, 2:], normals(_PLANES_DEG)
-    diffuse = 0.08 + 0.04 / up
-    expected: Array = (1 - diffuse) * np.maximum(sun @ planes, 0) / up + diffuse * (0.6 + 0.4 * planes[2])
-    haze = np.median(clearness / expected, axis=0).clip(0.8, 1.08)
-    misfit = (2 * np.abs(clearness - haze * expected) / (1 + clearness)).mean(axis=0)
+def _fit(sun: Array, clear_sky_index: Array) -> _Fit:
+    cos_zenith, planes = sun[:, 2:], normals(_PLANES_DEG)
+    diffuse = 0.08 + 0.04 / cos_zenith
+    expected: Array = (1 - diffuse) * np.maximum(sun @ planes, 0) / cos_zenith + diffuse * (0.6 + 0.4 * planes[2])
+    haze = np.median(clear_sky_index / expected, axis=0).clip(0.8, 1.08)
+    misfit = (2 * np.abs(clear_sky_index - haze * expected) / (1 + clear_sky_index)).mean(axis=0)
     best = int(np.argmin(misfit))
     tilt_deg, azimuth_deg = _PLANES_DEG[best]
-    return _Fit(tilt_deg, azimuth_deg, misfit[best], misfit[0], float(np.sort(clearness[:, 0])[-2]))
+    return _Fit(tilt_deg, azimuth_deg, misfit[best], misfit[0], float(np.sort(clear_sky_index[:, 0])[-2]))

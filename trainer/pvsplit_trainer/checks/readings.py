@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvsplit_trainer.checks.findings import Fault, between
-from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Mask, Rows, Survey, runs
+from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2, Mask, QualityView, Rows, runs
 from pvsplit_trainer.checks.units import MAX_GHI_WM2
 from pvsplit_trainer.measurements import Measurements
 
@@ -87,7 +87,7 @@ def stuck_meter(data: Measurements) -> Fault:
     )
 
 
-def dead_pyranometer(survey: Survey) -> Fault:
+def dead_pyranometer(survey: QualityView) -> Fault:
     """Darkness under a high sun, which no cloud brings. Needs a sound clock."""
     dark = survey.data.column("ghi_wm2") < _DEAD_WM2
     first, length = runs((dark != np.roll(dark, 1)) | (survey.day != np.roll(survey.day, 1)))
@@ -109,7 +109,7 @@ def dead_pyranometer(survey: Survey) -> Fault:
     )
 
 
-def impossible_light(survey: Survey) -> Fault:
+def impossible_light(survey: QualityView) -> Fault:
     """Light at night, or far above a clear sky's. A day with hours of it is lost whole. Needs a sound clock."""
     bad = survey.ghi_wm2 > np.where(survey.clear_wm2 > 0, 150 + 4 * survey.clear_wm2, 50)
     day = survey.day - survey.day[0]

@@ -12,8 +12,8 @@ from pvsplit_trainer.checks.findings import Fault, Finding
 from pvsplit_trainer.checks.history import History, trace_capacity
 from pvsplit_trainer.checks.meter_clock import check_meter_clock
 from pvsplit_trainer.checks.pyranometer import check_pyranometer
+from pvsplit_trainer.checks.quality_view import Mask, QualityView
 from pvsplit_trainer.checks.sun_clock import check_sun
-from pvsplit_trainer.checks.survey import Mask, Survey
 from pvsplit_trainer.measurements import Measurements
 
 _CLOCK_STEP_S = 300.0
@@ -63,16 +63,16 @@ def screen(data: Measurements, site: Site) -> Screening:
     ):
         if check is check_pyranometer and any(finding.code == "clock_offset" for finding in sieve.findings):
             continue  # a late clock looks like a tilt to the west
-        survey = sieve.survey(step_s)
-        sieve.apply(check(survey), survey.data)
+        view = sieve.survey(step_s)
+        sieve.apply(check(view), view.data)
 
-    history, survey = History(), sieve.survey(_PLANT_STEP_S)
-    if pv_detected := meter.shows_pv(survey):
-        history, change = trace_capacity(survey)
-        sieve.apply(change, survey.data)
+    history, view = History(), sieve.survey(_PLANT_STEP_S)
+    if pv_detected := meter.shows_pv(view):
+        history, change = trace_capacity(view)
+        sieve.apply(change, view.data)
         pv_detected = change is None or meter.shows_pv(sieve.survey(_PLANT_STEP_S))
     if not pv_detected:
-        sieve.apply(_NO_PV, survey.data)
+        sieve.apply(_NO_PV, view.data)
     return Screening(sieve.data, tuple(sieve.findings), tuple(sieve.notes), pv_detected, history)
 
 
@@ -85,14 +85,14 @@ class _Sieve:
         self._site, self._rows = site, len(data)
         self._keep(data)
 
-    def survey(self, step_s: float) -> Survey:
+    def survey(self, step_s: float) -> QualityView:
         if step_s not in self._surveys:
             finest = self.complete if step_s == _CLOCK_STEP_S else self.survey(_CLOCK_STEP_S).data
-            survey = Survey.of(finest, self._site, step_s)
-            if len(survey.data) < 10:
+            view = QualityView.of(finest, self._site, step_s)
+            if len(view.data) < 10:
                 raise InputError("too little data: its rows are too scattered to show the course of a day")
             same = self._surveys.get(_CLOCK_STEP_S)
-            self._surveys[step_s] = same if same and same.data.step_s == survey.data.step_s else survey
+            self._surveys[step_s] = same if same and same.data.step_s == view.data.step_s else view
         return self._surveys[step_s]
 
     def apply(self, fault: Fault | None, judged: Measurements) -> None:
@@ -115,7 +115,7 @@ class _Sieve:
 
     def _keep(self, data: Measurements) -> None:
         self.data, self.complete = data, data.complete()
-        self._surveys: dict[float, Survey] = {}
+        self._surveys: dict[float, QualityView] = {}
         refuse_too_little(self.complete, self._site)
 
     def _rows_within(self, judged: Measurements, bad: Mask) -> Mask:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pvsplit_trainer.checks.daily_size import DailySizes
-from pvsplit_trainer.checks.survey import Rows, spread
+from pvsplit_trainer.checks.quality_view import Rows, spread
 
 MIN_STEP = 0.12  # of the larger size
 _PLAIN_STEP = 0.45  # so large that it only must not be contradicted
@@ -48,11 +48,11 @@ def confirmed_day(daily: DailySizes, changes: list[int], candidate: int) -> int 
     return int(daily.day[after[0]]) if holds and not step.may_be_winter() else None
 
 
-def _surroundings(daily: DailySizes, changes: list[int], at: Rows, reach: int = _NEAR_DAYS) -> tuple[Rows, Rows]:
+def _surroundings(daily: DailySizes, changes: list[int], at: Rows, half_width: int = _NEAR_DAYS) -> tuple[Rows, Rows]:
     """The first and the end of the days near each of `at`, within its era."""
     bounds = np.r_[0, np.searchsorted(daily.day, changes), len(daily.day)]
     era = np.searchsorted(bounds, at, "right")
-    return np.maximum(bounds[era - 1], at - reach), np.minimum(bounds[era], at + reach)
+    return np.maximum(bounds[era - 1], at - half_width), np.minimum(bounds[era], at + half_width)
 
 
 @dataclass(frozen=True)
@@ -124,13 +124,13 @@ class _Step:
         """Whether snow, or the shade and reflection that come with a lower sun, may be all there is to it."""
         daily, falls = self.daily, self.new < self.old
         smaller, larger = (self.after, self.before) if falls else (self.before, self.after)
-        height = daily.noon_height[smaller].mean()
+        noon_cos_zenith = daily.noon_height[smaller].mean()
         recent = falls and len(self.after) < 21 and self.after[-1] == len(daily.day) - 1
-        if recent and (height < 0.45 or np.median(daily.temp_c[self.after]) < 5):
+        if recent and (noon_cos_zenith < 0.45 or np.median(daily.temp_c[self.after]) < 5):
             return True
-        if height > min(0.6, float(daily.noon_height[larger].mean())):
+        if noon_cos_zenith > min(0.6, float(daily.noon_height[larger].mean())):
             return False
-        if self.share < np.interp(height, (0.35, 0.6), (0.4, 0.2)) and not self._matches_energy():
+        if self.share < np.interp(noon_cos_zenith, (0.35, 0.6), (0.4, 0.2)) and not self._matches_energy():
             return True
         # Nothing casts a shadow under thick cloud, so a true loss shows there too.
         precision = daily.dull_precision + 1e-30

@@ -5,7 +5,7 @@ import numpy as np
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.checks.findings import Fault
-from pvsplit_trainer.checks.survey import DAYLIGHT_WM2, Survey
+from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2, QualityView
 from pvsplit_trainer.measurements import Measurements
 
 MAX_GHI_WM2 = 1900.0  # cloud edges can add half to a clear sky
@@ -33,7 +33,7 @@ def refuse_implausible_units(data: Measurements) -> None:
         )
 
 
-def doubtful_power_unit(survey: Survey) -> Fault | None:
+def doubtful_power_unit(survey: QualityView) -> Fault | None:
     """A house in W has the figures of a town in kW, but a town's demand does not leap when a kettle boils."""
     size_kw = np.abs(survey.data.net_kw)
     peak_kw = np.quantile(size_kw, 0.999)
@@ -55,7 +55,7 @@ def doubtful_power_unit(survey: Survey) -> Fault | None:
     return None
 
 
-def doubtful_temperature_unit(survey: Survey) -> Fault | None:
+def doubtful_temperature_unit(survey: QualityView) -> Fault | None:
     """A winter in °F passes for a summer in °C, but not under a winter sun."""
     temp_c = survey.data.column("temp_c")
     if np.isnan(temp_c).all() or (usual_c := np.nanmedian(temp_c)) < 17 + 33 * max(survey.sun[:, 2].max(), 0):

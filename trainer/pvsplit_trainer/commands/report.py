@@ -18,13 +18,13 @@ def run(args: argparse.Namespace) -> None:
     model = load_model(args.model)
     from pvsplit_trainer.checks.screen import screen
     from pvsplit_trainer.report.page import page_of
-    from pvsplit_trainer.report.study import study
+    from pvsplit_trainer.report.report_data import report_data
     from pvsplit_trainer.report.summary import summary_of
 
     data = common.read_data(args)
     screening = screen(data, model.site)
     common.tell(f"warning: {finding.message}" for finding in screening.findings)
-    found = study(model, data, screening)
+    found = report_data(model, data, screening)
     write_whole(args.output, page_of(found))
     if args.json:
         common.print_json(summary_of(found))

@@ -43,13 +43,13 @@ KILLED_ITS_WORKERS = Failure("each worker that took this site died, perhaps for 
 def run_job(job: Job) -> Outcome:
     # Imported here, so that a worker can limit its threads first, and a run with nothing to do starts at once.
     from pvsplit_trainer.readers.read import read
-    from pvsplit_trainer.report.study import study
+    from pvsplit_trainer.report.report_data import report_data
     from pvsplit_trainer.training import train
 
     try:
         data, _ = read(job.paths, job.options)
         trained = train(data, job.site, job.settings)
-        verdict = study(trained.model, data, trained.screening).verdict
+        verdict = report_data(trained.model, data, trained.screening).verdict
     except Exception as error:  # even a fault of our own must not stop the other sites
         return failure_of(error)
     findings = tuple(finding.code for finding in trained.screening.findings)

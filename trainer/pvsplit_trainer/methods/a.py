@@ -5,7 +5,7 @@ import numpy as np
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_trainer.measurements import Measurements
-from pvsplit_trainer.methods import statements
+from pvsplit_trainer.methods import cvxpy_reference
 from pvsplit_trainer.methods.fit import Fit
 from pvsplit_trainer.methods.problem import Problem, fit_of, problem_at_step
 from pvsplit_trainer.methods.settings import MethodSettings
@@ -17,7 +17,7 @@ DEFAULT_STEP_S = 900.0
 
 def fit(data: Measurements, site: Site, settings: MethodSettings) -> Fit:
     problem = problem_at_step(data, site, settings.fit_step_s, DEFAULT_STEP_S)
-    solver = statements.solve_a if settings.solver == "cvxpy" else solve
+    solver = cvxpy_reference.solve_a if settings.solver == "cvxpy" else solve
     return fit_of(solver(problem), site, settings, problem)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_trainer.measurements import Measurements
-from pvsplit_trainer.methods import statements
+from pvsplit_trainer.methods import cvxpy_reference
 from pvsplit_trainer.methods.fit import Fit
 from pvsplit_trainer.methods.problem import Problem, fit_of, problem_at_step
 from pvsplit_trainer.methods.settings import MethodSettings
@@ -21,7 +21,7 @@ _LAMBDA_TIME_S = 600.0
 def fit(data: Measurements, site: Site, settings: MethodSettings) -> Fit:
     problem = problem_at_step(data, site, settings.fit_step_s, DEFAULT_STEP_S)
     lambda_kw = settings.lambda_kw or default_lambda_kw(problem)
-    solver = statements.solve_b if settings.solver == "cvxpy" else solve
+    solver = cvxpy_reference.solve_b if settings.solver == "cvxpy" else solve
     return fit_of(solver(problem, lambda_kw), site, settings, problem, lambda_kw=lambda_kw)
 
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_trainer.measurements import Measurements
-from pvsplit_trainer.methods import statements
+from pvsplit_trainer.methods import cvxpy_reference
 from pvsplit_trainer.methods.fit import Fit
 from pvsplit_trainer.methods.problem import Problem, fit_of, problem_at_step
 from pvsplit_trainer.methods.settings import MethodSettings
@@ -22,7 +22,7 @@ _FEWEST_ROWS, _MOST_ROWS = 3, 6  # demand stays level only briefly, and PV must 
 def fit(data: Measurements, site: Site, settings: MethodSettings) -> Fit:
     problem = problem_at_step(data, site, settings.fit_step_s, DEFAULT_STEP_S)
     block_rows = settings.block_rows or min(max(round(_DEFAULT_BLOCK_S / problem.step_s), _FEWEST_ROWS), _MOST_ROWS)
-    solver = statements.solve_c if settings.solver == "cvxpy" else solve
+    solver = cvxpy_reference.solve_c if settings.solver == "cvxpy" else solve
     return fit_of(solver(problem, block_starts(problem, block_rows)), site, settings, problem, block_rows=block_rows)
 
 

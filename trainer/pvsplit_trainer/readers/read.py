@@ -1,6 +1,6 @@
 """Reads files, or a DataFrame, into `Measurements`.
 
-`formats` makes a table of each file. `understanding` reads a table's `times` and `columns` into series of interval
+`formats` makes a table of each file. `parsed_table` reads a table's `times` and `columns` into series of interval
 means. `resampling` brings the series of all files onto one step.
 """
 
@@ -16,11 +16,11 @@ from pvsplit_trainer.readers.formats.binary import arrow_table
 from pvsplit_trainer.readers.formats.sources import Source, find_sources, tables_of
 from pvsplit_trainer.readers.limits import MAX_ROWS, SECOND, refuse_beyond
 from pvsplit_trainer.readers.options import ReadOptions, names_file
+from pvsplit_trainer.readers.parsed_table import ParsedTable, parse_table
 from pvsplit_trainer.readers.phrases import listed, printable, quoted
 from pvsplit_trainer.readers.requirements import check_columns_and_options, check_option_values
 from pvsplit_trainer.readers.resampling.grid import combine
 from pvsplit_trainer.readers.table import NoRows, NotATable, Table, stacked
-from pvsplit_trainer.readers.understanding import Understanding, understand
 from pvsplit_trainer.readers.vocabulary import PLAIN_NAMES
 
 
@@ -38,25 +38,25 @@ def read(
             raise InputError(f"--for {quoted(pattern)} fits none of the files: {listed([s.name for s in sources])}")
 
     passed_over: list[NotATable] = []
-    understood = []
+    parsed = []
     for tables, own_options, may_be_unrelated in _layouts(sources, options, passed_over):
         try:
-            understood.append(understand(stacked(tables), own_options, truth, _microseconds(fallback_step_s)))
+            parsed.append(parse_table(stacked(tables), own_options, truth, _microseconds(fallback_step_s)))
         except NotATable as refusal:
             if not may_be_unrelated:
                 raise
             passed_over.append(refusal)
-    if not understood:
+    if not parsed:
         if len(passed_over) == 1:
             raise passed_over[0]
         raise InputError(f"no file holds readings ({listed([str(each) for each in passed_over], 4)})")
 
-    notes = [note for each in understood for note in each.notes]
+    notes = [note for each in parsed for note in each.notes]
     unused = [str(each) for each in passed_over]
-    unused += [f"{each.table.name}: no column for any role" for each in understood if not each.used]
+    unused += [f"{each.table.name}: no column for any role" for each in parsed if not each.used]
     if unused:
         notes.append(f"Passed over {listed(unused, 6, '; ')}")
-    return _measurements(understood, truth, notes), notes
+    return _measurements(parsed, truth, notes), notes
 
 
 def from_frame(frame: pd.DataFrame, *, truth: bool = False, fallback_step_s: float | None = None) -> Measurements:
@@ -73,7 +73,7 @@ def from_frame(frame: pd.DataFrame, *, truth: bool = False, fallback_step_s: flo
     if pd.api.types.is_datetime64_dtype(columns["time"]):
         raise InputError("the frame's times have no time zone; give them theirs with tz_localize")
     table = arrow_table(pa.table({name: _cells(column) for name, column in columns.items()}), "the frame")
-    return _measurements([understand(table, ReadOptions(), truth, _microseconds(fallback_step_s))], truth, [])
+    return _measurements([parse_table(table, ReadOptions(), truth, _microseconds(fallback_step_s))], truth, [])
 
 
 def _layouts(
@@ -98,9 +98,9 @@ def _layouts(
     return list(groups.values())
 
 
-def _measurements(understood: Sequence[Understanding], truth: bool, notes: list[str]) -> Measurements:
-    check_columns_and_options(understood, truth)
-    return combine([series for each in understood for series in each.series], notes)
+def _measurements(parsed: Sequence[ParsedTable], truth: bool, notes: list[str]) -> Measurements:
+    check_columns_and_options(parsed, truth)
+    return combine([series for each in parsed for series in each.series], notes)
 
 
 def _cells(column: "pd.Series[float]") -> pa.Array:

@@ -6,9 +6,9 @@ from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import suggestion
 from pvsplit_trainer.readers.columns.roles import DIRECTIONS
 from pvsplit_trainer.readers.options import NO_COLUMN, ReadOptions
+from pvsplit_trainer.readers.parsed_table import ParsedTable
 from pvsplit_trainer.readers.phrases import listed, printable, quoted
 from pvsplit_trainer.readers.times.zones import find_zone
-from pvsplit_trainer.readers.understanding import Understanding
 from pvsplit_trainer.readers.units import unit_option
 from pvsplit_trainer.readers.vocabulary import PLAIN_NAMES, find_names
 
@@ -24,7 +24,7 @@ def check_option_values(options: ReadOptions) -> None:
             unit_option(role, unit)
 
 
-def check_columns_and_options(understood: Sequence[Understanding], truth: bool) -> None:
+def check_columns_and_options(understood: Sequence[ParsedTable], truth: bool) -> None:
     files = listed([each.table.name for each in understood], 4)
     offered = list(dict.fromkeys(name for each in understood for name in each.offered if name))
     columns = {role: name for each in understood for role, name in each.used}

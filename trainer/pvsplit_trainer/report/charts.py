@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvsplit_trainer.report.plot import Plot, Tick, round_ticks
-from pvsplit_trainer.report.study import Study
+from pvsplit_trainer.report.report_data import ReportData
 from pvsplit_trainer.report.verdict import trained_until
 
 WHOLE_MONTH = 0.95  # the coverage from which a month counts as complete
@@ -26,7 +26,7 @@ class TypicalDay:
     plot: Plot
 
 
-def typical_days(study: Study) -> list[TypicalDay]:
+def typical_days(study: ReportData) -> list[TypicalDay]:
     """A sunny, a changeable and a dull day among those with the fewest gaps, on one scale."""
     if study.table.empty:
         return []
@@ -57,7 +57,7 @@ def typical_days(study: Study) -> list[TypicalDay]:
     return typical
 
 
-def months_plot(study: Study) -> Plot | None:
+def months_plot(study: ReportData) -> Plot | None:
     if not study.months:
         return None
     first, energies = min(study.months), study.months.values()
@@ -77,7 +77,7 @@ def months_plot(study: Study) -> Plot | None:
     return plot
 
 
-def capacity_plot(study: Study) -> tuple[Plot, str] | None:
+def capacity_plot(study: ReportData) -> tuple[Plot, str] | None:
     """With its unit. Sizes are relative, so the model's capacity is given to the era in which its training ended."""
     history = study.screening.history
     if not history.eras:
@@ -98,7 +98,7 @@ def capacity_plot(study: Study) -> tuple[Plot, str] | None:
     return plot, unit
 
 
-def coverage_plot(study: Study) -> Plot:
+def coverage_plot(study: ReportData) -> Plot:
     plot = _calendar(study, [(0, "0"), (0.5, "50"), (1, "100")])
     first, end = plot.x_range
     days = math.ceil((end - first) / _MOST_BARS)
@@ -122,7 +122,7 @@ def _curves(day: pd.DataFrame, step_s: float) -> pd.DataFrame:
     return means.reindex(np.arange(means.index[-1] + 1)).set_index("hour")
 
 
-def _calendar(study: Study, y_ticks: list[Tick]) -> Plot:
+def _calendar(study: ReportData, y_ticks: list[Tick]) -> Plot:
     first, last = study.coverage.index[[0, -1]]
     span_days = (last - first).days + 1
     if span_days < 75:

@@ -6,17 +6,17 @@ from pvsplit_shared.model import Model
 from pvsplit_trainer.checks.screen import Screening
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.report import charts, plot
+from pvsplit_trainer.report.report_data import ReportData, report_data
 from pvsplit_trainer.report.sky import sky_of
-from pvsplit_trainer.report.study import Study, study
 from pvsplit_trainer.report.verdict import facing, figure
 
 
 def render(model: Model, data: Measurements, screening: Screening) -> str:
     """The page, given all the data as it was read."""
-    return page_of(study(model, data, screening))
+    return page_of(report_data(model, data, screening))
 
 
-def page_of(study: Study) -> str:
+def page_of(study: ReportData) -> str:
     templates = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,

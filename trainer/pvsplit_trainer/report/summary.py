@@ -3,10 +3,10 @@
 from dataclasses import asdict
 
 from pvsplit_trainer.report.energy import Energy
-from pvsplit_trainer.report.study import Study
+from pvsplit_trainer.report.report_data import ReportData
 
 
-def summary_of(study: Study) -> dict[str, object]:
+def summary_of(study: ReportData) -> dict[str, object]:
     screening = study.screening
     return {
         "format": "pvsplit-report",

@@ -9,8 +9,8 @@ from pvsplit_shared.fusion.doubt import cues_kw, next_unrest
 from pvsplit_shared.fusion.filter import Demand, period_of, update
 from pvsplit_shared.jit import kernel
 from pvsplit_shared.kernel_data import Array
-from pvsplit_shared.model import ERROR_CUES, Plant, Site
-from pvsplit_shared.physics.irradiance import clearness
+from pvsplit_shared.model import ERROR_REGRESSORS, Plant, Site
+from pvsplit_shared.physics.irradiance import clear_sky_index
 from pvsplit_shared.physics.plant import plant_kw
 from pvsplit_trainer.measurements import Measurements
 
@@ -39,9 +39,9 @@ def history_of(data: Measurements, site: Site, plant: Plant, size_kw: float, idl
 def _cues(
     step_s: float, size_kw: float, local_s: Array, model_kw: Array, light_wm2: Array, height: Array
 ) -> tuple[Array, Array]:
-    sky, cues, unrest = np.zeros(len(local_s)), np.zeros((len(local_s), len(ERROR_CUES))), 0.0
+    sky, cues, unrest = np.zeros(len(local_s)), np.zeros((len(local_s), len(ERROR_REGRESSORS))), 0.0
     for row in range(len(local_s)):
-        sky[row] = clearness(light_wm2[row], height[row])
+        sky[row] = clear_sky_index(light_wm2[row], height[row])
         follows = row > 0 and height[row] > 0 and local_s[row] - local_s[row - 1] < 1.5 * step_s
         change = abs(sky[row] - sky[row - 1]) if follows else 0.0
         unrest = next_unrest(unrest, change, step_s)

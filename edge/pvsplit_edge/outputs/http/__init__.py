@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Annotated
 
-from pvsplit_edge.listening import listen, parse_listen
 from pvsplit_edge.outputs import Context
 from pvsplit_edge.outputs.current import Current, current
 from pvsplit_edge.outputs.http import metrics
 from pvsplit_edge.outputs.http.history import History
 from pvsplit_edge.outputs.http.page import page
 from pvsplit_edge.outputs.http.server import HttpServer, Response, refusal
+from pvsplit_edge.outputs.listening import listen, parse_listen
 from pvsplit_edge.snapshot import Alarm, Snapshot
 from pvsplit_shared.records import Within
 from pvsplit_shared.status import Status

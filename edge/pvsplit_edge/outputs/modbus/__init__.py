@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal
 
-from pvsplit_edge.listening import listen, parse_listen
-from pvsplit_edge.modbus_server import ModbusServer
 from pvsplit_edge.outputs import Context
+from pvsplit_edge.outputs.listening import listen, parse_listen
 from pvsplit_edge.outputs.modbus import native, sunspec
+from pvsplit_edge.outputs.modbus_server import ModbusServer
 from pvsplit_edge.readings import Refused
 from pvsplit_edge.snapshot import Snapshot
 from pvsplit_shared.errors import InputError

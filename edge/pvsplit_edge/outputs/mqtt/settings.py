@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Annotated
 
-from pvsplit_edge.listening import LOOPBACK, Address
+from pvsplit_edge.link import Address
+from pvsplit_edge.outputs.listening import LOOPBACK
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import Within
 

@@ -20,18 +20,18 @@ from pvsplit_trainer.progress import progress
 _FIT_STEP_S = 300.0  # at shorter steps, sensor and roofs are too often under different clouds
 _MOST_ROWS = 110_000  # a year at that step
 _ROUNDS, _ROUND_OF_CLIPPING = 6, 2
-_DEEP_NIGHT = -0.3  # the sun's height
+_DEEP_NIGHT = -0.3  # in cos(zenith)
 _ALL_PARTS = Parts()
 
 
 def fit(data: Measurements, site: Site, settings: MethodSettings, parts: Parts = _ALL_PARTS) -> Fit:
     data = data.averaged_up_to(_FIT_STEP_S).thinned(_MOST_ROWS, site.longitude_deg)
-    planes, height = planes_deg(site.latitude_deg), data.sun(site)[:, 2]
-    dark_wm2 = data.column("ghi_wm2")[height < -0.1]
+    planes, cos_zenith = planes_deg(site.latitude_deg), data.sun(site)[:, 2]
+    dark_wm2 = data.column("ghi_wm2")[cos_zenith < -0.1]
     offset_wm2 = float(np.clip(np.median(dark_wm2), -50, 50)) if len(dark_wm2) and parts.night_offset else 0.0
     base = Plant(planes, (0.0,) * len(planes), ghi_offset_wm2=offset_wm2, reflection_loss=parts.reflection)
     idle_kw = idle_band_kw(data)
-    data = data.where(height > _DEEP_NIGHT)
+    data = data.where(cos_zenith > _DEEP_NIGHT)
 
     informative = np.abs(data.net_kw) >= idle_kw
     unknowns, contrasts = Unknowns(data, site, base, parts), Contrasts(data, informative)

@@ -13,7 +13,7 @@ from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.measurements import Measurements
 
 _FREEDOM = 1.5  # of Student's t
-_POWER_ERROR, _UNREST_ERROR = 0.02, 0.5  # the plant model's error, for each kW of PV and of its change by clouds
+_POWER_ERROR, _VARIABILITY_ERROR = 0.02, 0.5  # the plant model's error, for each kW of PV and of its change by clouds
 _LAG_FACTOR, _LONGEST_LAG_S = 3, 3 * 3600
 _NEIGHBOURHOOD_S = 3 * 3600
 _LEVEL_MEMORY_S = 2 * 3600
@@ -44,8 +44,8 @@ class Contrasts:
 
     def precision(self, residual_kw: Array, pv_kw: Array, clearness: Array, least_kw: float) -> sparse.csr_array:
         """The banded Q for which rᵀ Q r is the loss, reweighted at the present residual r."""
-        unrest = ndimage.convolve1d(np.abs(np.diff(clearness, prepend=clearness[0])), [0.25, 0.5, 0.25])
-        sky_kw2 = (_POWER_ERROR * pv_kw) ** 2 + (_UNREST_ERROR * unrest * pv_kw / (clearness + 0.1)) ** 2
+        variability = ndimage.convolve1d(np.abs(np.diff(clearness, prepend=clearness[0])), [0.25, 0.5, 0.25])
+        sky_kw2 = (_POWER_ERROR * pv_kw) ** 2 + (_VARIABILITY_ERROR * variability * pv_kw / (clearness + 0.1)) ** 2
         lit = pv_kw > 0
         level = self._weights(residual_kw, 4 * sky_kw2, self._informative, lit, least_kw)
         diagonal = level * min(1.0, self._step_s / _LEVEL_MEMORY_S)

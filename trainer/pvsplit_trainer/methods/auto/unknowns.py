@@ -8,9 +8,9 @@ from scipy import linalg, sparse
 
 from pvsplit_shared.jit import kernel
 from pvsplit_shared.kernel_data import Array
-from pvsplit_shared.model import CLEARNESS_KNOTS, ELEVATION_KNOTS_DEG, Plant, Site
+from pvsplit_shared.model import CLEAR_SKY_INDEX_KNOTS, ELEVATION_KNOTS_DEG, Plant, Site
 from pvsplit_shared.physics.design import design_matrix
-from pvsplit_shared.physics.irradiance import clearness
+from pvsplit_shared.physics.irradiance import clear_sky_index
 from pvsplit_shared.physics.planes import normals, planes_deg
 from pvsplit_shared.physics.plant import plant_kw
 from pvsplit_shared.physics.tables import sky_cell
@@ -49,10 +49,12 @@ class Unknowns:
         cells, shares, self.clearness = _sky_rows(sun, np.maximum(data.column("ghi_wm2") - base.ghi_offset_wm2, 0))
         self._seen, cells = np.unique(cells, return_inverse=True)
         self._by_sky = sparse.csr_array((shares.ravel(), cells.ravel(), 4 * np.arange(len(sun) + 1)))
-        knots = np.eye(len(CLEARNESS_KNOTS))
-        self._by_clearness = np.column_stack([np.interp(self.clearness, CLEARNESS_KNOTS, knot) for knot in knots])
+        knots = np.eye(len(CLEAR_SKY_INDEX_KNOTS))
+        self._by_clear_sky_index = np.column_stack(
+            [np.interp(self.clearness, CLEAR_SKY_INDEX_KNOTS, knot) for knot in knots]
+        )
 
-        planes, gains = len(base.planes_deg), len(CLEARNESS_KNOTS)
+        planes, gains = len(base.planes_deg), len(CLEAR_SKY_INDEX_KNOTS)
         self.alpha, self._scalars, self.inverse_limit = slice(planes), slice(planes, planes + 4), planes + 4
         self._beam = slice(planes + 5, planes + 5 + gains)
         self.shade = slice(self._beam.stop, self._beam.stop + len(self._seen))
@@ -98,7 +100,7 @@ class Unknowns:
         dense[:, self.alpha] = design * ((common_kw + 1e-9) / (design @ x[self.alpha] + 1e-9))[:, None]
         for index, deviation in enumerate(_SCALAR_DEVIATIONS, self._scalars.start):
             dense[:, index] = slope(index, _STEP * deviation)
-        dense[:, self._beam] = self._by_clearness * slope(self._beam, _STEP)[:, None]
+        dense[:, self._beam] = self._by_clear_sky_index * slope(self._beam, _STEP)[:, None]
         return dense, sparse.diags_array(slope(self.shade, _STEP)) @ self._by_sky
 
     def precision(self, size_kwp: float) -> Array:
@@ -126,7 +128,11 @@ def _usual_shares(site: Site) -> Array:
 def _shade_covariance() -> Array:
     """Shade is alike in neighbouring directions, and likelier near the horizon."""
     nodes = normals(
-        [(90 - height, 360 * turn / _AZIMUTHS) for height in ELEVATION_KNOTS_DEG for turn in range(_AZIMUTHS)]
+        [
+            (90 - elevation_deg, 360 * turn / _AZIMUTHS)
+            for elevation_deg in ELEVATION_KNOTS_DEG
+            for turn in range(_AZIMUTHS)
+        ]
     )
     apart_deg = np.degrees(np.arccos(np.clip(nodes.T @ nodes, -1, 1)))
     depth = np.repeat(np.interp(ELEVATION_KNOTS_DEG, [0, 15, 50, 90], [1.5, 1.2, 0.5, 0.3]), _AZIMUTHS)
@@ -135,7 +141,7 @@ def _shade_covariance() -> Array:
 
 @kernel
 def _sky_rows(sun: Array, ghi_wm2: Array) -> tuple[NDArray[np.int64], Array, Array]:
-    """For each row: the four cells of the shading table around the sun, their shares, and the sky's clearness."""
+    """For each row: the four cells of the shading table around the sun, their shares, and the clear-sky index."""
     cells, shares, clear = np.zeros((len(sun), 4), np.int64), np.zeros((len(sun), 4)), np.zeros(len(sun))
     for at in range(len(sun)):
         if sun[at, 2] > 0:
@@ -144,5 +150,5 @@ def _sky_rows(sun: Array, ghi_wm2: Array) -> tuple[NDArray[np.int64], Array, Arr
                 upper, east = corner // 2, corner % 2
                 cells[at, corner] = (row + upper) * _AZIMUTHS + (right if east else left)
                 shares[at, corner] = (upward if upper else 1 - upward) * (rightward if east else 1 - rightward)
-            clear[at] = clearness(ghi_wm2[at], sun[at, 2])
+            clear[at] = clear_sky_index(ghi_wm2[at], sun[at, 2])
     return cells, shares, clear

@@ -21,12 +21,12 @@ _LONGEST_SUB_STEP_S = 900.0
 
 
 @dataclass(frozen=True)
-class Survey:
+class QualityView:
     data: Measurements
     site: Site
 
     @classmethod
-    def of(cls, data: Measurements, site: Site, step_s: float) -> "Survey":
+    def of(cls, data: Measurements, site: Site, step_s: float) -> "QualityView":
         """Means at about `step_s`. Half an interval's rows are enough here, so that patchy data is still checked."""
         data = data.complete()
         rows = round(step_s / data.step_s)
@@ -38,8 +38,8 @@ class Survey:
         means = blocks.mean()[blocks.size() > rows / 2]
         return cls(Measurements(means.set_axis(time_index(means.index.to_numpy() * step_s + phase_s)), step_s), site)
 
-    def where(self, keep: Mask) -> "Survey":
-        return self if keep.all() else Survey(self.data.where(keep), self.site)
+    def where(self, keep: Mask) -> "QualityView":
+        return self if keep.all() else QualityView(self.data.where(keep), self.site)
 
     @cached_property
     def middle_s(self) -> Array:
@@ -80,9 +80,9 @@ class Survey:
         """
         parts = math.ceil(self.data.step_s / _LONGEST_SUB_STEP_S)
         offsets_s = ((np.arange(parts) + 0.5) / parts - 0.5) * self.data.step_s - late_s
-        up = np.array([self.sun_at(self.middle_s + offset_s)[:, 2] for offset_s in offsets_s])
+        cos_zenith = np.array([self.sun_at(self.middle_s + offset_s)[:, 2] for offset_s in offsets_s])
         thin_air = 1 + 4e-5 * self.site.altitude_m
-        return np.asarray(thin_air * 1090 * (np.maximum(up + 0.01, 0) ** 1.15).mean(axis=0))
+        return np.asarray(thin_air * 1090 * (np.maximum(cos_zenith + 0.01, 0) ** 1.15).mean(axis=0))
 
     def periods(self, days: int) -> NDArray[np.int64]:
         """Numbers the rows by stretches of equal length, each of about so many days with data."""

@@ -1,19 +1,11 @@
 """Where a server listens."""
 
 import socket
-from typing import NamedTuple
 
+from pvsplit_edge.link import Address
 from pvsplit_shared.errors import InputError
 
 LOOPBACK = "127.0.0.1"
-
-
-class Address(NamedTuple):
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 def parse_listen(text: str, where: str) -> Address:

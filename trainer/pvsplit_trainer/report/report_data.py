@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pvsplit_shared.model import Model
+from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2
 from pvsplit_trainer.checks.screen import Screening
-from pvsplit_trainer.checks.survey import DAYLIGHT_WM2
 from pvsplit_trainer.estimation import estimate
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.report.energy import Energy, energy_of, monthly_energy
@@ -17,7 +17,7 @@ _FINEST_STEP_S = 60.0
 
 
 @dataclass(frozen=True)
-class Study:
+class ReportData:
     """Tables are indexed by mean solar time, which needs no time zone."""
 
     model: Model
@@ -33,7 +33,7 @@ class Study:
     months: dict[pd.Period, Energy]
 
 
-def study(model: Model, data: Measurements, screening: Screening) -> Study:
+def report_data(model: Model, data: Measurements, screening: Screening) -> ReportData:
     sound = screening.data.complete().averaged_up_to(_FINEST_STEP_S)
     table = estimate(model, sound).assign(ghi_wm2=sound.column("ghi_wm2")).set_axis(_solar_time(sound, model))
     table = table.dropna(subset=["pv_kw", "load_kw"])
@@ -49,7 +49,9 @@ def study(model: Model, data: Measurements, screening: Screening) -> Study:
     span_s = float(start_s[-1] - start_s[0]) + data.step_s
     total, months = energy_of(table, sound.step_s, span_s), monthly_energy(table, sound.step_s)
     verdict = judge(model, screening, total, band_kw, drifting / max(len(table), 1), len(warnings))
-    return Study(model, screening, verdict, warnings, table, sound.step_s, band_kw, coverage, span_s, total, months)
+    return ReportData(
+        model, screening, verdict, warnings, table, sound.step_s, band_kw, coverage, span_s, total, months
+    )
 
 
 def _solar_time(data: Measurements, model: Model) -> pd.DatetimeIndex:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from pvsplit_edge.config import Device
+from pvsplit_edge.devices.device import Device
 from pvsplit_edge.readings import Reading, Role
 from pvsplit_edge.snapshot import Alarm, Health, Input
 from pvsplit_shared.status import Status
@@ -54,9 +54,9 @@ class InputJudge:
         patient = self._device.role is Role.METER and ghi_wm2 < _DIM_WM2
         return self._device.frozen_s * (_NIGHT_PATIENCE if patient else 1)
 
-    def _may_rest(self, value: float, sun_up: float) -> bool:
+    def _may_rest(self, value: float, cos_zenith: float) -> bool:
         if self._device.role is Role.PYRANOMETER:
-            return value < _DIM_WM2 and not sun_up > _SUN_HIGH
+            return value < _DIM_WM2 and not cos_zenith > _SUN_HIGH
         return self._device.role is Role.BATTERY and abs(value) < _IDLE_BATTERY_KW
 
 

@@ -24,7 +24,7 @@ _MOST_REMARKS = 6
 
 
 @dataclass(frozen=True)
-class Understanding:
+class ParsedTable:
     """What a table gave. `offered` names all its columns or entities, and `used` those that fill a role."""
 
     table: Table
@@ -35,13 +35,13 @@ class Understanding:
     notes: list[str]
 
 
-def understand(table: Table, options: ReadOptions, truth: bool, fallback_step: int | None) -> Understanding:
+def parse_table(table: Table, options: ReadOptions, truth: bool, fallback_step: int | None) -> ParsedTable:
     table = with_row_per_time(table)
     time_columns = find_time_columns(table, options)
     columns = value_columns(table, time_columns.positions, options)
     offered = [column.name for column in columns]
     if not (roles := assign_roles(table, columns, options, truth)):
-        return Understanding(table, options, offered, [], [], [])
+        return ParsedTable(table, options, offered, [], [], [])
 
     timeline = read_timeline(table, time_columns, options)
     held = lists_changes(table)
@@ -57,7 +57,7 @@ def understand(table: Table, options: ReadOptions, truth: bool, fallback_step: i
         for intervals in _within_longest_step(table, role, series_of(timeline, own, heard, fallback_step))
     ]
     used = [(channel.role, channel.column.name) for channel in channels]
-    return Understanding(table, options, offered, used, series, _notes(timeline, by_role, series, held))
+    return ParsedTable(table, options, offered, used, series, _notes(timeline, by_role, series, held))
 
 
 def _within_longest_step(table: Table, role: str, series: list[Intervals]) -> list[Intervals]:

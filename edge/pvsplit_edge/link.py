@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from pvsplit_edge.listening import Address
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import suggestion
 
@@ -13,6 +13,14 @@ _MODBUS_PORT = 502
 _OPTIONS = {"baud": "[1-9][0-9]{2,6}", "parity": "[NEO]", "bytesize": "[78]", "stopbits": "[12]"}
 _PARITIES = {"NONE": "N", "EVEN": "E", "ODD": "O"}
 _FORMS = "tcp://host:502, rtu+tcp://host:port or rtu:///dev/serial/by-id/NAME?baud=9600&parity=N"
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 @dataclass(frozen=True)

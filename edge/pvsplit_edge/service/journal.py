@@ -4,7 +4,7 @@ import sys
 import time
 from contextlib import suppress
 
-from pvsplit_edge.notify import Notifier
+from pvsplit_edge.service.notify import Notifier
 from pvsplit_edge.snapshot import Snapshot
 from pvsplit_edge.text_files import printable
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import serial
 
-from pvsplit_edge.buses.link import Line, Link
+from pvsplit_edge.link import Line, Link
 from pvsplit_edge.readings import LinkDown
 
 _CHUNK_BYTES = 4096

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from threading import Event
 
-from pvsplit_edge.buses.modbus_client import ModbusClient
-from pvsplit_edge.buses.stream import Stream
-from pvsplit_edge.config import Device, by_link
+from pvsplit_edge.devices.device import Device, by_link
 from pvsplit_edge.devices.p1 import Telegrams, telegram_kw
 from pvsplit_edge.devices.registers import ReadRegisters
+from pvsplit_edge.inputs.modbus_client import ModbusClient
+from pvsplit_edge.inputs.stream import Stream
 from pvsplit_edge.readings import Fault, LinkDown, NoAnswer, Reading, Role
-from pvsplit_edge.schedule import Deadlines
+from pvsplit_edge.timing.schedule import Deadlines
 
 _REST_PER_WASTED_S = 4  # so that a dead device takes at most a fifth of a shared line
 _SILENT_PERIODS = 2.5

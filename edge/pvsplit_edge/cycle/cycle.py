@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from pvsplit_edge.clock import Tick
-from pvsplit_edge.config import Device
-from pvsplit_edge.inputs import IRRADIANCE_DISBELIEVED, CrossChecks, InputJudge, disbelieves_irradiance
+from pvsplit_edge.cycle.judging import IRRADIANCE_DISBELIEVED, CrossChecks, InputJudge, disbelieves_irradiance
+from pvsplit_edge.devices.device import Device
 from pvsplit_edge.readings import Reading, Role, estimator_inputs
 from pvsplit_edge.snapshot import Alarm, Health, Input, Snapshot, Timing
 from pvsplit_edge.storage.active_model import ModelWatcher
 from pvsplit_edge.storage.state import State
+from pvsplit_edge.timing.clock import Tick
 from pvsplit_shared.estimator import Estimate
 from pvsplit_shared.status import Status
 
@@ -34,11 +34,12 @@ class Cycle:
         """`outside` is what is wrong with the parts that the cycle does not see."""
         model = self._models.active
         usable = None if tick.clock_problem else model
-        sun_up = usable.sun_up(tick.time_s + tick.step_s / 2) if usable else math.nan
+        cos_zenith = usable.cos_zenith(tick.time_s + tick.step_s / 2) if usable else math.nan
         light = readings[Role.PYRANOMETER]
         seen_wm2 = math.nan if light.fault else light.value
         inputs = {
-            role: judge.judge(readings[role], tick.steady_s, sun_up, seen_wm2) for role, judge in self._judges.items()
+            role: judge.judge(readings[role], tick.steady_s, cos_zenith, seen_wm2)
+            for role, judge in self._judges.items()
         }
         net_kw, ghi_wm2, temp_c = estimator_inputs({role: device.value for role, device in inputs.items()})
 
@@ -53,7 +54,7 @@ class Cycle:
             findings.append((_NO_ALARM, "irradiance", IRRADIANCE_DISBELIEVED))
         if tick.clock_problem:
             findings.append((Alarm.CLOCK_UNTRUSTED, "clock", tick.clock_problem))
-        for alarm, text in self._cross_checks.findings(tick.steady_s, net_kw, ghi_wm2, sun_up):
+        for alarm, text in self._cross_checks.findings(tick.steady_s, net_kw, ghi_wm2, cos_zenith):
             findings.append((alarm, str(alarm.name).lower(), text))
         return Snapshot(
             time_s=tick.time_s,

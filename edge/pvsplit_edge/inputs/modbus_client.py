@@ -11,8 +11,8 @@ from pathlib import Path
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-from pvsplit_edge.buses.link import Link
-from pvsplit_edge.buses.stream import Stream
+from pvsplit_edge.inputs.stream import Stream
+from pvsplit_edge.link import Link
 from pvsplit_edge.readings import Fault, NoAnswer, Refused
 
 DISCRETE_INPUTS = 2

@@ -14,7 +14,7 @@ _LAYOUT = struct.Struct(">Iddf")
 _ADDRESSES = 60_000
 
 
-class Shown(NamedTuple):
+class ReplayRow(NamedTuple):
     """What the simulated devices are showing."""
 
     row: int
@@ -26,8 +26,8 @@ class Shown(NamedTuple):
         return _LAYOUT.pack(*self)
 
     @staticmethod
-    def unpack(registers: Sequence[int]) -> "Shown":
-        return Shown(*_LAYOUT.unpack(struct.pack(f">{REGISTERS}H", *registers)))
+    def unpack(registers: Sequence[int]) -> "ReplayRow":
+        return ReplayRow(*_LAYOUT.unpack(struct.pack(f">{REGISTERS}H", *registers)))
 
 
 def finished_address(row: int | None) -> int:

@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from pvsplit_edge.buses.link import Link
-from pvsplit_edge.buses.modbus_client import ModbusClient
-from pvsplit_edge.buses.pollers import P1Listener
 from pvsplit_edge.config import LIMITS, DeviceTable, resolve_device
 from pvsplit_edge.devices.profile import Profile, built_in_names, load_profile
 from pvsplit_edge.devices.registers import ReadRegisters
+from pvsplit_edge.inputs.modbus_client import ModbusClient
+from pvsplit_edge.inputs.pollers import P1Listener
+from pvsplit_edge.link import Link
 from pvsplit_edge.readings import Fault, LinkDown, Quantity, Refused, Role
 
 _PROBE = (4, 0, 2)  # A device that lacks these registers should still answer, with an exception.

@@ -1,1 +1,0 @@
-"""Getting bytes to and from devices. Each link has one owner, on a thread of its own."""

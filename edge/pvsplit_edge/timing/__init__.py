@@ -1,0 +1,1 @@
+"""Time: whether the clock can be believed, deadlines, and the clock through which a simulator leads a replay."""
