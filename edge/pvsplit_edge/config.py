@@ -9,11 +9,12 @@ from typing import Annotated, Any, Literal
 
 from pvsplit_edge import outputs
 from pvsplit_edge.devices.device import Device
-from pvsplit_edge.devices.profile import Profile, load_profile
+from pvsplit_edge.devices.profile import Profile, ResponseTime, UpdatePeriod, load_profile
 from pvsplit_edge.link import Line, Link, parse_link
 from pvsplit_edge.readings import Quantity, Role
 from pvsplit_edge.text_files import read_toml
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.model import Site
 from pvsplit_shared.records import Within, parse_record, suggestion
 
 DEFAULT_PATH = Path("/etc/pvsplit/edge.toml")
@@ -41,6 +42,8 @@ class DeviceTable:
     gap_s: Annotated[float, Within(0, 5)] | None = None
     max_age_s: Annotated[float, Within(0.01, 3600)] | None = None
     frozen_s: Annotated[float, Within(0)] | None = None
+    response_s: ResponseTime | None = None
+    update_s: UpdatePeriod | None = None
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class LogTable:
 @dataclass(frozen=True)
 class TopTable:
     meter: DeviceTable
-    pyranometer: DeviceTable
+    pyranometer: DeviceTable | None = None
     thermometer: DeviceTable | None = None
     battery: DeviceTable | None = None
     version: Literal[1] = 1
@@ -68,6 +71,7 @@ class TopTable:
     jit: bool = True
     simulator_clock: str | None = None
     log: LogTable = field(default_factory=LogTable)
+    site: Site | None = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,7 @@ class Config:
     log: LogTable
     devices: tuple[Device, ...]
     outputs: Mapping[str, Any]  # each output's own `Settings`, by its table's name
+    site: Site | None = None
 
 
 def load_config(path: Path) -> Config:
@@ -110,6 +115,7 @@ def parse_config(document: Mapping[str, Any], folder: Path) -> Config:
         log=top.log,
         devices=devices,
         outputs=settings,
+        site=top.site,
     )
 
 
@@ -147,6 +153,7 @@ def resolve_device(role: Role, table: DeviceTable, cycle_s: float, folder: Path)
     except InputError as error:
         raise InputError(f"[{role}] {error}") from None
     period_s = max(cycle_s, profile.p1.period_s if profile.p1 else 0)
+    update_s = profile.update_s or (profile.p1.period_s if profile.p1 else 0.0)
     return Device(
         role=role,
         profile_name=table.profile,
@@ -159,6 +166,8 @@ def resolve_device(role: Role, table: DeviceTable, cycle_s: float, folder: Path)
         gap_s=(0.1 if link.rtu else 0.0) if table.gap_s is None else table.gap_s,
         max_age_s=table.max_age_s or max(_MAX_AGE_S, 2.5 * period_s),
         frozen_s=_FROZEN_S[role] if table.frozen_s is None else table.frozen_s,
+        response_s=profile.response_s if table.response_s is None else table.response_s,
+        update_s=update_s if table.update_s is None else table.update_s,
     )
 
 

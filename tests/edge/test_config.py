@@ -9,6 +9,7 @@ from pvsplit_edge.devices import profile
 from pvsplit_edge.link import Line, parse_link
 from pvsplit_edge.outputs.listening import parse_listen
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.model import Site
 from tests.support.reference import ROOT
 
 SMALLEST = """\
@@ -150,3 +151,18 @@ def test_fuzzed_configurations_and_profiles_are_only_ever_refused_cleanly(load, 
         except InputError:
             refused += 1
     assert 150 < refused < 550
+
+
+def test_a_meter_and_a_place_are_enough(load):
+    meter = '[meter]\nprofile = "dsmr-p1-v4"\nlink = "serial:///dev/p1"\n'
+    assert load(meter).site is None
+    config = load(meter + "[site]\nlatitude_deg = 47.5\nlongitude_deg = 7")
+    assert (config.site, [device.role for device in config.devices]) == (Site(47.5, 7.0), ["meter"])
+    with pytest.raises(InputError, match="latitude in degrees must be from -90 to 90"):
+        load(meter + "[site]\nlatitude_deg = 147.5\nlongitude_deg = 7")
+
+
+def test_a_device_table_overrides_the_pace_of_its_profile(load):
+    meter = '[meter]\nprofile = "dsmr-p1-v4"\nlink = "serial:///dev/p1"\n'
+    devices = [load(meter + more).devices[0] for more in ("", "update_s = 5\nresponse_s = 2")]
+    assert [(device.update_s, device.response_s) for device in devices] == [(10, 0), (5, 2)]

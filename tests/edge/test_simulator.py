@@ -51,7 +51,7 @@ def test_other_spellings_give_the_same_rows(tmp_path, content):
     ("old", "new", "cause"),
     [
         ("Z", "", "line 2: .* has no zone"),
-        ("ghi_wm2", "ghi", "no column 'ghi_wm2'"),
+        ("p_kw", "power", "no column 'p_kw'"),
         ("-4.25", "-4,25", "line 2: it has 5 cells"),
         ("790", "790 W", "line 3: ghi_wm2 holds '790 W'"),
         ("12:10", "12:00", "repeat the time"),

@@ -58,7 +58,9 @@ def run(options: argparse.Namespace) -> int:
 
 def _warnings(readings: dict[Role, Reading], model: Model | None) -> Iterator[str]:
     """What the daemon would say of these readings. With a `model`, they are held against the sun as it stands now."""
-    net_kw, ghi_wm2, temp_c = estimator_inputs({role: reading.value for role, reading in readings.items()})
+    net_kw, ghi_wm2, temp_c = estimator_inputs(
+        {Role.PYRANOMETER: math.nan} | {role: reading.value for role, reading in readings.items()}
+    )
     if exports_in_dark(net_kw, ghi_wm2):
         yield EXPORT_IN_DARK
     if model:

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument("-c", "--config", type=Path, metavar="FILE", help="serve the devices of this configuration")
     where.add_argument("--pty", type=Path, metavar="PATH", help="serve RTU on a pty linked at PATH, instead of TCP")
     parser.add_argument(
-        "--replay", type=Path, metavar="CSV", help="time, p_kw, ghi_wm2 and optionally temp_c, battery_kw"
+        "--replay", type=Path, metavar="CSV", help="time, p_kw and optionally ghi_wm2, temp_c, battery_kw"
     )
     parser.add_argument("--start", metavar="TIME", help="ISO 8601 with a zone; default: now, or the first row")
     pace = parser.add_mutually_exclusive_group()
@@ -85,7 +85,7 @@ def _rows(options: argparse.Namespace, config: Config | None) -> Iterator[Row]:
         return replayed_rows(options.replay, parse_time(options.start) if options.start else -math.inf)
     from pvsplit_shared.simulation.site import PAPER_SITE
 
-    site = load_model(config.model).site if config and config.model.exists() else PAPER_SITE
+    site = (config and (load_model(config.model).site if config.model.exists() else config.site)) or PAPER_SITE
     start_s = parse_time(options.start) if options.start else time.time() // 1
     idle_battery = config is not None and any(device.role is Role.BATTERY for device in config.devices)
     return simulated_rows(site, start_s, options.step, abs(options.seed), idle_battery)

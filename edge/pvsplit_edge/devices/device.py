@@ -24,6 +24,8 @@ class Device:
     gap_s: float
     max_age_s: float
     frozen_s: float
+    response_s: float = 0.0  # the sensor's time constant, to 63 % of a step; 0 if unknown
+    update_s: float = 0.0  # the time between the device's new values; 0 if unknown
 
     def calibrated(self, decoded: float) -> float:
         value, (low, high) = decoded * self.factor + 0.0, self.limits  # Adding 0 turns -0 into 0.

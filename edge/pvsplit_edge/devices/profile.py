@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pvsplit_edge.devices.p1 import P1Format, telegram_kw
 from pvsplit_edge.devices.registers import ReadRegisters, RegisterMap, Word
@@ -13,9 +13,12 @@ from pvsplit_edge.link import Line
 from pvsplit_edge.readings import Fault, Quantity
 from pvsplit_edge.text_files import read_toml
 from pvsplit_shared.errors import InputError
-from pvsplit_shared.records import parse_record, suggestion
+from pvsplit_shared.records import Within, parse_record, suggestion
 
 _BUILT_IN = Path(__file__).parents[1] / "profiles"
+
+ResponseTime = Annotated[float, Within(0, 600)]
+UpdatePeriod = Annotated[float, Within(0, 3600)]
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class Profile:
     sunspec: SunSpecMeter | None = None
     p1: P1Format | None = None
     vectors: tuple[Vector, ...] = ()
+    response_s: ResponseTime = 0.0  # the time constant, which is a third of a data sheet's time to 95 %
+    update_s: UpdatePeriod = 0.0  # between new values
 
     def __post_init__(self) -> None:
         if sum(part is not None for part in (self.modbus, self.sunspec, self.p1)) != 1:

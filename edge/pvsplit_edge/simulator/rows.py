@@ -16,7 +16,7 @@ from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Site
 
 _MAX_BYTES = 256 << 20
-_REQUIRED = ("time", Role.METER.column, Role.PYRANOMETER.column)
+_REQUIRED = ("time", Role.METER.column)
 _VALUES = (*(role.column for role in Role), "pv_kw")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 _MAX_STEP_S = 86400
