@@ -25,6 +25,8 @@ class Status(IntFlag):
     PANELS_COVERED = 1 << 24
     PV_LOSS = 1 << 25
     PV_GAIN = 1 << 26
+    TEMPERATURE_FROZEN = 1 << 27
+    BATTERY_FROZEN = 1 << 28
 
     @property
     def text(self) -> str:
@@ -58,4 +60,6 @@ REASONS = {
     Status.PANELS_COVERED: "the plant gives next to nothing; snow probably covers it, or its inverter is off",
     Status.PV_LOSS: "the plant gives clearly less than the model; a string or an inverter is probably dead",
     Status.PV_GAIN: "the plant gives clearly more than the model; panels have probably been added",
+    Status.TEMPERATURE_FROZEN: "the thermometer has repeated one value for too long, so it is not used",
+    Status.BATTERY_FROZEN: "the battery's meter has repeated one value for too long, so net power is not used",
 }
