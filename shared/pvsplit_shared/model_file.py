@@ -1,27 +1,41 @@
 """The model as a file: small, readable JSON with a format version and a checksum."""
 
+import copy
 import dataclasses
 import hashlib
 import json
 import re
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.model import Model
 from pvsplit_shared.records import parse_record
+from pvsplit_shared.versions import Document, Format
 
 Part = TypeVar("Part")
 
 FORMAT = "pvsplit-model"
-VERSION = 1
+VERSIONS = Format(migrations=())  # A migration sees neither `format` nor `checksum`.
+VERSION = VERSIONS.version
 MAX_BYTES = 32 * 1024
 _MAX_READ_BYTES = 32 * MAX_BYTES  # room for a file that an editor has indented or re-encoded
 
+# A loaded model carries its file beside its fields. So a copy or a pickle keeps it, and `replace` leaves it behind.
+_ORIGIN = "_origin"
+
+
+class _Origin(NamedTuple):
+    body: Document  # as the file has it, in the file's own version
+    fields_digest: str  # of the model that it gave, which shows a change made in place
+
 
 def checksum(model: Model) -> str:
-    """The model's SHA-256 in hexadecimal. Its first eight digits serve as the model's identity."""
+    """The SHA-256 of the model's file, in hexadecimal. Its first eight digits serve as the model's identity.
+
+    A loaded model keeps the checksum of its file, in whichever version that is. A changed model gets a new one.
+    """
     return _digest(_body(model))
 
 
@@ -35,44 +49,78 @@ def model_text(model: Model) -> str:
 
 
 def save_model(model: Model, path: Path | str) -> None:
+    """Write a model as JSON, whole or not at all. A model that was loaded is written in its own format version.
+
+    Args:
+        model: From `train` or `load_model`.
+        path: The file to write or replace.
+
+    Example:
+        >>> pvsplit.save_model(model, "copy.json")
+        >>> pvsplit.load_model("copy.json") == model
+        True
+    """
     write_whole(Path(path), model_text(model))
 
 
 def parse_model(content: str | bytes) -> Model:
     try:
-        document = json.loads(content)
+        body = json.loads(content)
+        if not isinstance(body, dict) or body.get("format") != FORMAT:
+            raise InputError(f'it lacks "format": "{FORMAT}", so `pvsplit train` did not write it')
+        VERSIONS.version_of(body)  # A newer version may take its checksum in another way.
+        if body.pop("checksum", None) != _digest(body):
+            raise InputError("its checksum does not match, so it was edited or damaged; copy or train it again")
+        fields = copy.deepcopy({key: value for key, value in body.items() if key != "format"})
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON ({error})") from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f'it lacks "format": "{FORMAT}", so `pvsplit train` did not write it')
-    if (version := document.get("version")) != VERSION:
-        cure = "upgrade pvsplit" if isinstance(version, int) and version > VERSION else "copy or train it again"
-        raise InputError(f"its format version is {version!r}, and this release reads {VERSION}; {cure}")
-    stated = document.pop("checksum", None)
-    model = parse_record(Model, {key: value for key, value in document.items() if key not in ("format", "version")})
-    if stated != _digest(document):
-        raise InputError("its checksum does not match, so it was edited or damaged; copy or train it again")
+    fields = VERSIONS.upgraded(fields)
+    del fields["version"]
+    model = parse_record(Model, fields)
+    vars(model)[_ORIGIN] = _Origin(body, _digest(dataclasses.asdict(model)))
     return model
 
 
 def load_model(path: Path | str) -> Model:
+    """Read a model that this release or an earlier one wrote.
+
+    Args:
+        path: A file from `save_model` or `pvsplit train`.
+
+    Raises:
+        InputError: The file cannot be read, was edited or damaged, or comes from a newer release.
+
+    Example:
+        >>> pvsplit.load_model("model.json").site.latitude_deg
+        47.5
+    """
+    return read_model(path)[0]
+
+
+def read_model(path: Path | str) -> tuple[Model, bytes]:
+    """A model with its file's content, from a single reading: a pipe gives it only once, and a file may change."""
     try:
         with Path(path).open("rb") as stream:
             content = stream.read(_MAX_READ_BYTES + 1)
         if len(content) > _MAX_READ_BYTES:
             raise InputError(f"it is far larger than a model's {MAX_BYTES // 1024} KiB")
-        return parse_model(content)
+        return parse_model(content), content
     except OSError as error:
         raise InputError(f"cannot read the model {path}: {error.strerror}") from None
     except InputError as error:
-        raise InputError(f"{path} is not a usable model: {error}") from None
+        raise type(error)(f"{path} is not a usable model: {error}") from None
 
 
-def _body(model: Model) -> dict[str, Any]:
-    return {"format": FORMAT, "version": VERSION, **dataclasses.asdict(model)}
+def _body(model: Model) -> Document:
+    fields, origin = dataclasses.asdict(model), vars(model).get(_ORIGIN)
+    if isinstance(origin, _Origin) and origin.fields_digest == _digest(fields):
+        return origin.body
+    return {"format": FORMAT, "version": VERSION, **fields}
 
 
-def _digest(body: dict[str, Any]) -> str:
+def _digest(body: Document) -> str:
     # Every number is read back as a float, since other JSON tools rewrite 1.0 as 1.
     plain = json.loads(json.dumps(body), parse_int=float)
     return hashlib.sha256(json.dumps(plain, sort_keys=True, separators=(",", ":")).encode()).hexdigest()

@@ -1,7 +1,9 @@
 import copy
 import json
+import pickle
 import random
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 
@@ -9,6 +11,7 @@ from pvsplit_shared import model_file
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.estimator import Estimator
 from pvsplit_shared.model_file import checksum, load_model, model_text, parse_model
+from pvsplit_shared.versions import Format
 from tests.support.sites import RELEASED_MODEL
 
 TEXT = RELEASED_MODEL.read_text(encoding="utf-8")
@@ -18,6 +21,10 @@ def resealed(document):
     """With a true checksum, so that the schema alone must refuse it."""
     body = {key: value for key, value in document.items() if key != "checksum"}
     return json.dumps({**body, "checksum": model_file._digest(body)})
+
+
+def edited(old, new):
+    return resealed(json.loads(TEXT.replace(old, new)))
 
 
 def test_a_version_1_file_keeps_its_identity_and_its_meaning():
@@ -52,13 +59,13 @@ def test_saving_it_again_with_another_tool_does_no_harm(saved):
         ("[" * 100_000, "not valid JSON"),
         ("[1]", "did not write it"),
         (" " * 2_000_000, "far larger"),
-        (TEXT.replace('"version": 1', '"version": 2'), "version is 2"),
+        (TEXT.replace('"version": 1', '"version": 99'), "version is 99.*upgrade"),
         (TEXT.replace("47.50685", "47.6"), "checksum"),
-        (TEXT.replace("47.50685", "NaN"), "latitude_deg must be a number"),
-        (TEXT.replace("47.50685", "147.5"), "latitude"),
-        (TEXT.replace('"alpha_kwp": [', '"alpha_kwp": [1, '), "alpha_kwp must hold 21 items, not 22"),
-        (TEXT.replace('"alpha_kwp": [', '"alpha_kwp": [-1, '), r"alpha_kwp\[0\] must be from 0"),
-        (TEXT.replace('"trust"', '"trsut"'), "did you mean 'trust'"),
+        (edited("47.50685", "NaN"), "latitude_deg must be a number"),
+        (edited("47.50685", "147.5"), "latitude"),
+        (edited('"alpha_kwp": [', '"alpha_kwp": [1, '), "alpha_kwp must hold 21 items, not 22"),
+        (edited('"alpha_kwp": [', '"alpha_kwp": [-1, '), r"alpha_kwp\[0\] must be from 0"),
+        (edited('"trust"', '"trsut"'), "did you mean 'trust'"),
     ],
     ids=lambda value: value[:24],
 )
@@ -94,3 +101,39 @@ def test_fuzzed_fields_are_refused_or_safe_to_run():
             assert 0 <= estimate.pv_low_kw <= estimate.pv_kw <= estimate.pv_high_kw
             accepted += 1
     assert 20 < accepted < 200
+
+
+def test_a_file_that_leaves_out_a_field_keeps_its_identity_as_it_would_when_a_field_is_added():
+    document = json.loads(TEXT)
+    del document["training"]["warnings"]
+    text = resealed(document)
+    model = parse_model(text)
+    for kept in (model, parse_model(model_text(model)), copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
+        assert checksum(kept) == json.loads(text)["checksum"]
+
+
+def test_a_changed_model_gets_a_new_identity():
+    original = parse_model(TEXT)
+    moved, annotated = replace(original, site=replace(original.site, altitude_m=1.0)), parse_model(TEXT)
+    annotated.training.parameters["note"] = "changed in place"
+    for changed in (moved, annotated):
+        saved = parse_model(model_text(changed))
+        assert saved == changed
+        assert checksum(saved) == checksum(changed) != checksum(original)
+
+
+def test_a_migration_keeps_the_identity_and_never_sees_a_damaged_file(monkeypatch):
+    seen = []
+
+    def migrate(document):
+        seen.append(document)
+        document["site"]["altitude_m"] = 7.0
+        return document
+
+    monkeypatch.setattr(model_file, "VERSIONS", Format((*model_file.VERSIONS.migrations, migrate)))
+    with pytest.raises(InputError, match="checksum"):
+        parse_model(TEXT.replace("47.50685", "47.6"))
+    assert not seen
+    model = parse_model(TEXT)
+    assert model.site.altitude_m == 7
+    assert json.loads(model_text(model)) == json.loads(TEXT)
