@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -130,3 +132,8 @@ def test_both_forms_of_a_blocks_mean_agree():
     for share, expected in ((quality.SEPARATE_SHARE, [2, np.nan, np.nan]), (quality.PAIRED_SHARE, [2, 3, np.nan])):
         np.testing.assert_equal(quality.block_means(values, np.array([0, 4, 8]), 4, share), expected)
         np.testing.assert_equal([quality.block_mean(6.0, rows, 4.0, share) for rows in (3.0, 2.0, 0.0)], expected)
+
+
+def test_the_numbers_can_be_read_before_the_choice_to_compile_is_made():
+    program = "import sys; from pvsplit_shared.quality import RANGES; assert 'pvsplit_shared.jit' not in sys.modules"
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -1,37 +1,53 @@
 """Whether a reading can be believed. The trainer, the batch estimate and the gateway all ask here.
 
-`limits` says what is implausible, dark, night and zero. `blocks` says when some rows make a mean. `judge` follows
-readings row by row, and sets aside those that are implausible or frozen.
+`limits` holds the numbers. `blocks` takes a block's mean. `judge` follows readings row by row, and sets aside those that
+are implausible or frozen. The last two hold kernels, so they are imported on first use: a configuration can read the
+numbers before it has chosen whether to compile.
 """
 
-from pvsplit_shared.quality.blocks import PAIRED_SHARE, SEPARATE_SHARE, block_mean, block_means, fills_block
-from pvsplit_shared.quality.judge import (
-    COLUMNS,
-    FROZEN_FLAGS,
-    FROZEN_S,
-    IMPLAUSIBLE_FLAGS,
-    RANGES,
-    TEMPERATURE_FLAGS,
-    Judge,
-    Override,
-    Verdict,
-    judge_of,
-    judge_row,
-    judge_rows,
-)
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from pvsplit_shared.quality.limits import (
+    COLUMNS,
     DARK_WM2,
+    FROZEN_S,
     GHI_RANGE_WM2,
     HIGH_SUN_COS_ZENITH,
     NIGHT_COS_ZENITH,
     NO_LIGHT_WM2,
+    PAIRED_SHARE,
     POWER_RANGE_KW,
+    RANGES,
+    SEPARATE_SHARE,
     TEMP_RANGE_C,
     ZERO_KW,
     ZERO_SHARE,
-    most_ghi_wm2,
     most_power_kw,
 )
+
+if TYPE_CHECKING:
+    from pvsplit_shared.quality.blocks import block_mean, block_means, fills_block
+    from pvsplit_shared.quality.judge import (
+        FROZEN_FLAGS,
+        IMPLAUSIBLE_FLAGS,
+        TEMPERATURE_FLAGS,
+        Judge,
+        Override,
+        Verdict,
+        judge_of,
+        judge_row,
+        judge_rows,
+        most_ghi_wm2,
+    )
+else:
+
+    def __getattr__(name: str) -> Any:
+        for home in ("blocks", "judge") if name in __all__ else ():
+            if hasattr(module := import_module(f"{__name__}.{home}"), name):
+                return getattr(module, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 __all__ = [
     "COLUMNS",

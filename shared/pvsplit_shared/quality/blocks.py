@@ -8,13 +8,6 @@ from numpy.typing import NDArray
 from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.kernel_data import Array
 
-# Where meter and irradiance are averaged over the same rows, a gap takes the same clouds out of both. Half a block
-# then still describes the time that it is stamped with.
-PAIRED_SHARE = 0.5
-# Where each column is averaged by itself, a gap in one hides clouds that the other saw. Two columns that each have
-# three quarters of a block have at least half of it in common.
-SEPARATE_SHARE = (1 + PAIRED_SHARE) / 2
-
 
 @lean_kernel
 def fills_block(rows: float, block_rows: float, share: float) -> bool:

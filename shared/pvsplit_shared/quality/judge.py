@@ -15,30 +15,21 @@ from numpy.typing import NDArray
 from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.kernel_data import Array, own, record
 from pvsplit_shared.quality.limits import (
+    COLUMNS,
     DARK_WM2,
-    GHI_RANGE_WM2,
+    FROZEN_S,
     HIGH_SUN_COS_ZENITH,
-    POWER_RANGE_KW,
-    TEMP_RANGE_C,
+    RANGES,
     ZERO_KW,
     ZERO_SHARE,
-    most_ghi_wm2,
     most_power_kw,
 )
 from pvsplit_shared.status import Status
 
 _HOUR_S = 3600.0
 
-COLUMNS = ("p_kw", "ghi_wm2", "temp_c", "battery_kw")
 _METER, _PYRANOMETER, _THERMOMETER, _BATTERY = range(len(COLUMNS))
 
-RANGES = {"p_kw": POWER_RANGE_KW, "ghi_wm2": GHI_RANGE_WM2, "temp_c": TEMP_RANGE_C, "battery_kw": POWER_RANGE_KW}
-FROZEN_S = {
-    "p_kw": 300.0,  # by day, the sun alone moves a meter's last digit sooner
-    "ghi_wm2": 1800.0,  # a clear noon is flat to 1 W/m² for about 20 minutes
-    "temp_c": 6 * _HOUR_S,  # fog or thaw holds the air to a tenth of a degree for hours
-    "battery_kw": 3 * _HOUR_S,  # a full charge at constant power
-}
 FROZEN_FLAGS = {
     "p_kw": Status.METER_FROZEN,
     "ghi_wm2": Status.IRRADIANCE_FROZEN,
@@ -67,6 +58,9 @@ _DARK_PATIENCE = 12.0
 _IDLE_BATTERY_KW = 2 * ZERO_KW  # an inverter on standby draws up to this
 _HELD_S = 60.0  # net power that merely passes through zero has left it by then
 _MISSED_CYCLES_S = 2.0  # a busy gateway may skip cycles for this long, and its readings are still unbroken
+# An offset, a lamp or twilight gives less than this with no sun. The slope is 1.6 times the solar constant, for cloud
+# edges. The lead of 4° allows for refraction, for a clock some minutes off, and for an interval that spans sunrise.
+_SUNLESS_WM2, _SLOPE_WM2, _LEAD_COS_ZENITH = 100.0, 2200.0, 0.07
 
 _NO_METER, _NO_IRRADIANCE, _NO_TEMPERATURE = int(Status.NO_METER), int(Status.NO_IRRADIANCE), int(Status.NO_TEMPERATURE)
 _IRRADIANCE_IMPLAUSIBLE, _HELD_AT_ZERO = int(Status.IRRADIANCE_IMPLAUSIBLE), int(Status.HELD_AT_ZERO)
@@ -180,6 +174,12 @@ def judge_row(
     status |= _NO_TEMPERATURE if math.isnan(temp_c) else 0
     status |= _HELD_AT_ZERO if held and cos_zenith > 0 else 0
     return Verdict(net_kw, ghi_wm2, temp_c, held, status)
+
+
+@lean_kernel
+def most_ghi_wm2(cos_zenith: float) -> float:
+    """The most that the sun can give from this height."""
+    return _SUNLESS_WM2 + _SLOPE_WM2 * max(cos_zenith + _LEAD_COS_ZENITH, 0.0)
 
 
 @lean_kernel
