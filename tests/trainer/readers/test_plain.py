@@ -46,7 +46,7 @@ def test_optional_columns(desk):
     assert (desk.read("data.csv", truth=True).frame.pv_kw == 3).all()
 
 
-@pytest.mark.parametrize("name", ["p_kw", "ghi_wm2", "pv_kw"])
+@pytest.mark.parametrize("name", ["p_kw", "pv_kw"])
 def test_a_missing_column_is_named(desk, name):
     desk.write("data.csv", plain(readings().assign(pv_kw=1.0).drop(columns=name)))
     assert f"({name})" in desk.refusal("data.csv", truth=True)
@@ -91,7 +91,7 @@ def test_a_frame_may_hold_text_and_nullable_numbers():
     [
         (lambda frame: frame.tz_localize(None), "no time zone"),
         (lambda frame: frame.reset_index(drop=True), "'time' column"),
-        (lambda frame: frame.drop(columns="ghi_wm2"), "ghi_wm2"),
+        (lambda frame: frame.drop(columns="p_kw"), "p_kw"),
         (lambda frame: frame[:0], "no rows"),
         (lambda frame: frame.assign(p_kw="high"), "not a number"),
         (lambda frame: frame.assign(p_kw=1j), "p_kw"),

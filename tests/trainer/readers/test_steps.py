@@ -41,7 +41,7 @@ def test_steps_that_do_not_divide_are_weighted_by_overlap(desk):
 
 
 def test_a_mean_survives_a_lost_sample_but_not_a_gap(desk):
-    weather = FINE.drop(FINE.index[[600, 615, 616, 617]])
+    weather = FINE.drop(FINE.index[[600, 615, 616, 617, 618]])
     expected = weather.resample("15min").mean().assign(p_kw=SITE.p_kw)
     expected.loc[FINE.index[615], WEATHER] = np.nan
     assert_same(two_files(desk, SITE, weather), expected)

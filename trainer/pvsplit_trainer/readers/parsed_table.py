@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatch
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from pvsplit_trainer.readers.vocabulary import is_plain
 
 _LONGEST_TEMPERATURE_STEP = 6 * HOUR
 _MOST_REMARKS = 6
+_GATEWAY_LOG = "*pvsplit-v1-????-??-??.csv*"
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,9 @@ def parse_table(table: Table, options: ReadOptions, truth: bool, fallback_step: 
     _refuse_doubtful_battery(table, channels, options)
     heard = np.unique(np.concatenate([channel.time for channel in channels])) if held else None
     by_role = {role: own for role in roles if (own := [channel for channel in channels if channel.role == role])}
+    is_log = all(fnmatch(part.name, _GATEWAY_LOG) for part in table.parts)
     series = [
-        Series(role, intervals, table.name)
+        Series(role, intervals, table.name, is_log)
         for role, own in by_role.items()
         for intervals in _within_longest_step(table, role, series_of(timeline, own, heard, fallback_step))
     ]

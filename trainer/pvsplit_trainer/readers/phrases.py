@@ -6,6 +6,8 @@ from datetime import datetime, timedelta
 from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.readers.limits import SECOND
 
+WARNING = "warning: "
+
 
 def quoted(text: object) -> str:
     plain = str(text)
@@ -26,6 +28,15 @@ def counted(count: int, noun: str) -> str:
 
 def duration(length: int) -> str:
     return duration_text(length / SECOND)
+
+
+def warning(text: str) -> str:
+    """A note that the user must see: something was assumed or left out."""
+    return WARNING + text
+
+
+def moment(time: int) -> str:
+    return f"{datetime(1970, 1, 1) + timedelta(microseconds=int(time)):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def period(first: int, last: int) -> str:

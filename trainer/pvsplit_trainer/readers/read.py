@@ -100,6 +100,8 @@ def _layouts(
 
 def _measurements(parsed: Sequence[ParsedTable], truth: bool, notes: list[str]) -> Measurements:
     check_columns_and_options(parsed, truth)
+    if not any(role == "ghi" for each in parsed for role, _ in each.used):
+        notes.append("No irradiance was found. If a column holds it, name it with --column ghi=NAME")
     return combine([series for each in parsed for series in each.series], notes)
 
 

@@ -12,7 +12,7 @@ from pvsplit_trainer.readers.times.zones import find_zone
 from pvsplit_trainer.readers.units import unit_option
 from pvsplit_trainer.readers.vocabulary import PLAIN_NAMES, find_names
 
-_NEEDED = {"power": "net power", "ghi": "irradiance", "pv": "true PV"}
+_NEEDED = {"power": "net power", "pv": "true PV"}
 
 
 def check_option_values(options: ReadOptions) -> None:

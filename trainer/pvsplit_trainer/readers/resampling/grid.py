@@ -6,17 +6,20 @@ import numpy as np
 import pandas as pd
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.quality import SEPARATE_SHARE
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.readers.columns.roles import DIRECTIONS
 from pvsplit_trainer.readers.limits import MAX_ROWS, SECOND, refuse_beyond
 from pvsplit_trainer.readers.overlaps import in_order
 from pvsplit_trainer.readers.phrases import counted, duration, listed, period
+from pvsplit_trainer.readers.resampling.coverage import tell_partial, with_unmetered_battery
 from pvsplit_trainer.readers.resampling.intervals import Intervals
 from pvsplit_trainer.readers.resampling.series import Series
-from pvsplit_trainer.readers.table import Times, Values
+from pvsplit_trainer.readers.table import Mask, Times, Values
 from pvsplit_trainer.readers.vocabulary import PLAIN_NAMES
 
-_ENOUGH = 0.9  # of an interval for its mean, and of a role's readings for the common step
+_MOST_READINGS = 0.9  # of a role must fit the common step; a little coarse data does not blur the rest
+_METER = ("power", *DIRECTIONS["power"])
 
 Track = tuple[Times, Values]
 
@@ -32,7 +35,7 @@ def combine(series: Sequence[Series], notes: list[str]) -> Measurements:
             notes.append(f"{each.source}: left out {rows} of {each.role} at {duration(each.intervals.step)}")
     essential = [each for each in essential if each.intervals.step <= step]
     # The meter's own stamps are kept where they can be.
-    leader = max(essential, key=lambda each: (each.intervals.step, each.role in ("power", *DIRECTIONS["power"])))
+    leader = max(essential, key=lambda each: (each.intervals.step, each.role in _METER))
     phase = leader.intervals.phase
     as_written = all(_same_rows(each.intervals, leader.intervals) for each in essential)
 
@@ -64,12 +67,41 @@ def combine(series: Sequence[Series], notes: list[str]) -> Measurements:
 
     columns = {name: values_of(role) for role, name in PLAIN_NAMES.items()}
     columns["temp_c"] = _temperature(time, [track(each) for each in _thermometers(series)])
-    _refuse_disjoint(time, columns["p_kw"], columns["ghi_wm2"], sources)
+    if _sources(series, "ghi").isdisjoint(_sources(series, *_METER)):
+        _refuse_disjoint(time, columns["p_kw"], columns["ghi_wm2"], sources)
+    if columns["ghi_wm2"] is None:
+        columns["ghi_wm2"] = np.full(len(time), np.nan)
+    if (power := columns["p_kw"]) is not None:
+        metered = np.isfinite(power)
+        for name, what in (("ghi_wm2", "irradiance"), ("temp_c", "temperature"), ("pv_kw", "true PV")):
+            if (values := columns[name]) is not None:
+                tell_partial(time, values, metered, what, notes)
+        if (battery := columns["battery_kw"]) is not None:
+            columns["battery_kw"] = with_unmetered_battery(time, battery, metered, *_battery_files(time, series), notes)
     if len({each.source for each in essential}) > 1 or any(each.intervals.step != step for each in essential):
         notes.append(f"Together: {counted(len(time), 'row')} at {duration(step)}")
     index = pd.DatetimeIndex(time, dtype="datetime64[us, UTC]", name="time")
     frame = pd.DataFrame({name: values for name, values in columns.items() if values is not None}, index)
     return Measurements(frame, step / SECOND)
+
+
+def _sources(series: Sequence[Series], *roles: str) -> set[str]:
+    return {each.source for each in series if each.role in roles}
+
+
+def _battery_files(time: Times, series: Sequence[Series]) -> tuple[Mask, Mask]:
+    """The rows of meter files that lack the battery column which others have; and those of a gateway's log."""
+    with_battery = _sources(series, "battery", *DIRECTIONS["battery"])
+    unlisted, failed = np.zeros(len(time), bool), np.zeros(len(time), bool)
+    for each in series:
+        if each.role in _METER and len(start := each.intervals.start):
+            latest = start[np.maximum(np.searchsorted(start, time, side="right") - 1, 0)]
+            own = (time >= latest) & (time < latest + each.intervals.step)
+            if each.source not in with_battery and with_battery <= _sources(series, *_METER):
+                unlisted |= own
+            elif each.gaps_are_failures:
+                failed |= own
+    return unlisted, failed
 
 
 def _net(inward: Values, outward: Values, role: str, sources: str) -> Values:
@@ -89,7 +121,7 @@ def _step_for(series: list[Intervals]) -> int:
         return series[0].step
     series = sorted(series, key=lambda each: each.step)
     covered = np.cumsum([each.covered for each in series])
-    return series[int(np.argmax(covered >= _ENOUGH * covered[-1]))].step
+    return series[int(np.argmax(covered >= _MOST_READINGS * covered[-1]))].step
 
 
 def _same_rows(one: Intervals, other: Intervals) -> bool:
@@ -111,7 +143,10 @@ def _averaged(intervals: Intervals, step: int, phase: int, source: str) -> Track
     share = (np.minimum(end[owner], slot + step) - np.maximum(start[owner], slot)) / step
     heads = np.flatnonzero(np.diff(slot, prepend=slot[0] - 1))
     covered = np.add.reduceat(share, heads)
-    enough = covered >= _ENOUGH - 1e-9
+    enough = covered >= SEPARATE_SHARE - 1e-9
+    # The last slot waits until the readings have reached its end, or later rows would change its mean.
+    last_end = intervals.start[-1] + intervals.step if intervals.end is None else intervals.end[-1]
+    enough[-1] &= last_end - phase >= slot[-1] + step - intervals.step // 2
     return slot[heads][enough] + phase, (np.add.reduceat(share * values[owner], heads) / covered)[enough]
 
 

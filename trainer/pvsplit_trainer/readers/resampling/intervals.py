@@ -40,11 +40,12 @@ def from_rows(time: Times, values: Values, step: int, stamp: str, is_energy: boo
         return Intervals(start, None, values * (HOUR / step) if is_energy else values, step, phase)
     time, phase, longest = on_grid(time, step)
     gaps = np.diff(time)
-    lengths = np.where(gaps <= longest, gaps, step)
+    usual = int(median) if (median := np.median(gaps)) < step / 2 else step  # rows can be faster than the least step
+    lengths = np.where(gaps <= longest, gaps, usual)
     if stamp == "end":
-        start, end = time - np.append(step, lengths), time
+        start, end = time - np.append(usual, lengths), time
     else:
-        start, end = time - shift, time - shift + np.append(lengths, step)
+        start, end = time - shift, time - shift + np.append(lengths, usual)
     return Intervals(start, end, values * (HOUR / (end - start)) if is_energy else values, step, (phase - shift) % step)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.quality import DARK_WM2
 from pvsplit_trainer.readers.columns.channels import Channel, is_part_time
 from pvsplit_trainer.readers.limits import HOUR
 from pvsplit_trainer.readers.overlaps import in_order, last_in_order
@@ -22,7 +23,6 @@ from pvsplit_trainer.readers.spacing import exact_step, stretches, usual_step
 from pvsplit_trainer.readers.table import Table, Times, Values
 from pvsplit_trainer.readers.times.timeline import Timeline
 
-_DARK_WM2 = 10
 _ONE_SITE = "give one meter's rows; if the time of day has a column of its own, name it with --column time=NAME"
 
 
@@ -31,6 +31,7 @@ class Series:
     role: str
     intervals: Intervals
     source: str
+    gaps_are_failures: bool = False  # its writer leaves a cell empty only when a device does not answer
 
 
 def series_of(
@@ -66,7 +67,7 @@ def _from_readings(timeline: Timeline, channels: Sequence[Channel], fallback_ste
 def _from_changes(channels: Sequence[Channel], heard: Times) -> Iterator[Intervals]:
     role = channels[0].role
     time, values = _sum([last_in_order(channel.time, channel.values) for channel in channels], channels, held=True)
-    lasting = (np.abs(values) <= _DARK_WM2 * (role == "ghi")) | (role == "temp")
+    lasting = (np.abs(values) <= DARK_WM2 * (role == "ghi")) | (role == "temp")
     # Home Assistant keeps only hourly means of older days. Any other slow stretch is just a quiet sensor.
     for rows in stretches(time, marks_end=False, only_step=HOUR):
         # A resting value says nothing of how often the sensor is read.
