@@ -14,7 +14,7 @@ import jinja2
 import pytest
 
 from pvsplit_edge.outputs import mqtt
-from pvsplit_edge.outputs.mqtt import connection
+from pvsplit_edge.outputs.mqtt import connection, publisher
 from pvsplit_edge.readings import Role
 from pvsplit_edge.snapshot import Alarm
 from pvsplit_shared.errors import InputError
@@ -23,7 +23,7 @@ from tests.support.broker import Broker, certificate, login
 from tests.support.devices import free_port
 from tests.support.gateway import PATIENCE_S, wait_for
 from tests.support.outputs import CONTEXT
-from tests.support.snapshots import snapshot, unknown_snapshot, working
+from tests.support.snapshots import meter_only_snapshot, snapshot, unknown_snapshot, working
 
 BASE = f"pvsplit/{CONTEXT.gateway_id}"
 PASSWORD = "open sesame 4711"
@@ -99,6 +99,40 @@ def test_a_device_that_is_gone_loses_its_sensor(broker):
         with publishing(broker.port, first=snapshot(inputs=inputs)):
             wait_for(lambda heard=heard: states(heard))
         assert ("battery_kw" in sensors(broker.listen())) == bool(inputs)
+
+
+def test_a_site_with_no_pyranometer_has_no_dead_sensor(broker):
+    heard = broker.listen()
+    with publishing(broker.port, first=meter_only_snapshot()):
+        (state, *_) = wait_for(lambda: states(heard))
+    assert sensors(heard).keys() == {"pv_kw", "pv_low_kw", "pv_high_kw", "load_kw", "energy_kwh", "p_kw", "status"}
+    assert None not in [state[key] for key in sensors(heard)]
+
+
+def test_home_assistants_birth_brings_the_sensors_and_the_state_again(broker, monkeypatch):
+    monkeypatch.setattr(publisher, "_SETTLE_S", 0.1)
+    broker.say("homeassistant/status", "online", "-r")
+    heard = broker.listen()
+    with publishing(broker.port, interval_s=3600):
+        wait_for(lambda: availability(heard))
+        broker.say("homeassistant/status", "offline")
+        broker.say("homeassistant/status", "online")
+        wait_for(lambda: len(states(heard)) == 3)
+    wait_for(lambda: "offline" in availability(heard))
+    kinds = [
+        message.topic.rpartition("/")[2] for message in heard if "pv_kw/" in message.topic or BASE in message.topic
+    ]
+    assert kinds == [*["config", "state", "availability"] * 2, "state", "availability"]
+
+
+def test_two_gateways_with_one_id_are_told_so_until_one_is_left(broker, monkeypatch):
+    monkeypatch.setattr(publisher, "_FIRST_RETRY_S", 0.05)
+    advice = "logs in as pvsplit_barn too, so give each its own mqtt.id"
+    with publishing(broker.port, id="barn") as first:
+        with publishing(broker.port, id="barn") as second:
+            wait_for(lambda: advice in first.problem and advice in second.problem, lambda: first.problem)
+        monkeypatch.setattr(publisher, "_STEADY_S", 0.2)
+        wait_for(lambda: not first.problem)
 
 
 def test_unknown_and_stale_go_out_at_once_as_null(broker):
@@ -216,6 +250,7 @@ def test_the_password_stays_out_of_logs_and_pages(gateway, edge, tmp_path):
         ({"tls": True, "key_file": "x"}, "needs mqtt.cert_file"),
         ({"topic": "pv/#"}, "mqtt.topic"),
         ({"discovery_prefix": ""}, "mqtt.discovery_prefix"),
+        ({"birth_topic": "#"}, "mqtt.birth_topic"),
         ({"id": "a/b"}, "mqtt.id"),
         ({"name": "a\nb"}, "mqtt.name"),
     ],

@@ -66,6 +66,10 @@ class Broker(ExitStack):
         wait_for(subscribed.is_set)
         return heard
 
+    def say(self, topic, payload, *options):
+        where = ("-h", "127.0.0.1", "-p", str(self._open_port))
+        subprocess.run([program("mosquitto_pub"), *where, "-q", "1", "-t", topic, "-m", payload, *options], check=True)
+
     def _is_up(self):
         assert self.process.poll() is None
         with socket.socket() as probe:

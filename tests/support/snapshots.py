@@ -44,3 +44,7 @@ def snapshot(**changes):
 
 def unknown_snapshot(**changes):
     return snapshot(**dict.fromkeys(ESTIMATE_COLUMNS, math.nan) | {"status": Status.UNKNOWN} | changes)
+
+
+def meter_only_snapshot(**changes):
+    return snapshot(**{"inputs": {Role.METER: working(-5.25, "eastron-sdm630")}, "pv_model_kw": math.nan} | changes)

@@ -62,8 +62,10 @@ class Messages:
         return Message(self._availability_topic, "online" if online else "offline", retain=True)
 
     def discovery(self, snapshot: Snapshot) -> Iterator[Message]:
-        """An empty message withdraws the sensor of a device that is no longer configured."""
+        """An empty message withdraws a sensor that rests on a device which is not configured."""
         absent = {role.column for role in Role if role not in snapshot.inputs}
+        if Role.PYRANOMETER not in snapshot.inputs:
+            absent.add("pv_model_kw")
         for key in SENSORS if self._settings.discovery else ():
             topic = f"{self._settings.discovery_prefix}/sensor/{self.node_id}/{key}/config"
             yield Message(topic, "" if key in absent else json.dumps(self._sensor(key)), retain=True)

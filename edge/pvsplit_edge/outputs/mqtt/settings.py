@@ -32,6 +32,7 @@ class Settings:
     interval_s: Annotated[float, Within(0.1, 3600)] = 5.0
     discovery: bool = True
     discovery_prefix: str = "homeassistant"
+    birth_topic: str = "homeassistant/status"
 
     def __post_init__(self) -> None:
         if not _HOST.fullmatch(self.host):
@@ -43,6 +44,8 @@ class Settings:
         if self.topic:
             _check_topic(self.topic, "mqtt.topic")
         _check_topic(self.discovery_prefix, "mqtt.discovery_prefix")
+        if self.birth_topic:
+            _check_topic(self.birth_topic, "mqtt.birth_topic")
         self._check_credentials()
 
     @property
