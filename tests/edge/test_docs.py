@@ -45,7 +45,7 @@ def test_the_native_block():
 
 
 def test_the_status_bits_and_health_codes():
-    bits = [[str(flag.bit_length() - 1), f"`{flag.name.lower()}`"] for flag in (*Status, *Alarm)]
+    bits = [[str(flag.bit_length() - 1), f"`{flag.name.lower()}`"] for flag in sorted((*Status, *Alarm))]
     assert [row[:2] for row in table("registers.md", "Status bits")] == bits
     codes = [[str(code.value), f"`{code.name.lower()}`"] for code in Health]
     assert [row[:2] for row in table("registers.md", "Health codes")[1:]] == codes

@@ -3,41 +3,33 @@
 import itertools
 import math
 import random
+import re
 import socket
 import struct
+import subprocess
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from pathlib import Path
 from threading import Event, Thread
 
 import pytest
 from pymodbus.client import ModbusTcpClient
 
-from pvsplit_edge.outputs import Context, modbus
+from pvsplit_edge.outputs import modbus
 from pvsplit_edge.outputs.modbus import native
 from pvsplit_edge.readings import Role
 from pvsplit_edge.snapshot import Alarm
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.status import Status
-from tests.support.devices import free_port
 from tests.support.gateway import ModbusException, connect, read_registers, receive, request, sunspec_scan, wait_for
-from tests.support.snapshots import snapshot, unknown_snapshot, working
-
-CONTEXT = Context(Path(), "0123456789ab", "1.2.3")
+from tests.support.outputs import CONTEXT, serving_registers
+from tests.support.programs import program
+from tests.support.snapshots import meter_only_snapshot, snapshot, unknown_snapshot, working
 
 
 @pytest.fixture
 def serve():
     with ExitStack() as closing:
-
-        def start(first, **settings):
-            output = modbus.start(modbus.Settings(str(port := free_port()), **settings), CONTEXT)
-            closing.callback(output.close)
-            if first:
-                output.publish(first)
-            return output, port
-
-        yield start
+        yield lambda first, **settings: closing.enter_context(serving_registers(first, **settings))
 
 
 def is_closed(peer):
@@ -46,7 +38,7 @@ def is_closed(peer):
     return True
 
 
-@pytest.mark.parametrize("unit", [1, 126])
+@pytest.mark.parametrize("unit", [1, 126, 0, 255])
 def test_pymodbus_reads_the_native_block_at_its_published_addresses(serve, unit):
     _, port = serve(snapshot(status=Status.DRIFT, alarms=Alarm.DISK_FAULT))
     with ModbusTcpClient("127.0.0.1", port=port, timeout=60) as client:
@@ -59,13 +51,44 @@ def test_pymodbus_reads_the_native_block_at_its_published_addresses(serve, unit)
     assert registers[44:46] == [0x0BAD, 0xCAFE]
 
 
+def test_every_point_is_at_its_released_address_and_none_overlaps():
+    released = """layout valid status - cycles - time - pv_kw - load_kw - pv_model_kw - pv_low_kw - pv_high_kw - p_kw -
+        ghi_wm2 - temp_c - battery_kw - meter_age_s - pyranometer_age_s - thermometer_age_s - battery_age_s -
+        meter_health pyranometer_health thermometer_health battery_health energy_wh - - - energy_kwh - model_id -
+        capacity_kwp - cycle_s - cycle_time_s - lateness_s - worst_lateness_s - overruns - uptime_s -"""
+    assert native.ADDRESSES.items() >= {(name, at) for at, name in enumerate(released.split()) if name != "-"}
+    taken = [
+        native.ADDRESSES[point.name] + word for point in native.POINTS for word in range(int(point.type[-2:]) // 16)
+    ]
+    assert len(taken) == len(set(taken))
+
+
+@pytest.mark.parametrize("unit", [1, 0, 255])
+def test_mbpoll_reads_the_estimate(serve, unit):
+    where = ["-p", str(serve(snapshot())[1]), "-a", str(unit), "-o", "10", "127.0.0.1"]
+    command = [program("mbpoll"), "-1", "-0", "-t", "3:float", "-B", "-r", "8", "-c", "2", *where]
+    assert re.findall(r"\[\d+\]:\s+(\S+)", subprocess.check_output(command, text=True)) == ["7.5", "2.25"]
+
+
+def test_a_site_with_no_pyranometer_has_no_irradiance_and_no_fault(serve):
+    _, port = serve(meter_only_snapshot())
+    block = native.unpack(read_registers(port, 0, 125))
+    assert (block["valid"], block["status"], block["pyranometer_health"]) == (1, 0, 0) and math.isnan(block["ghi_wm2"])
+    assert (sunspec_scan(port)[101][0].W.cvalue, read_registers(port, 40152, 1)) == (7500, (0xFFFF,))
+
+
+def test_a_curtailed_plant_is_a_throttled_inverter(serve):
+    inverter = sunspec_scan(serve(snapshot(status=Status.CURTAILED))[1])[101][0]
+    assert (inverter.W.cvalue, inverter.St.value) == (7500, 5)
+
+
 @pytest.mark.parametrize("unit", [1, 126])
 def test_pysunspec2_discovers_an_inverter(serve, unit):
     inputs = {Role.PYRANOMETER: working(-3.0), Role.THERMOMETER: working(-7.5)}
     _, port = serve(snapshot(inputs=inputs, power_exponent=1))
     models = sunspec_scan(port, unit)
     common, inverter = models[1][0], models[101][0]
-    assert (common.Mn.value, common.Vr.value, common.SN.value) == ("pvsplit", "1.2.3", "0123456789ab")
+    assert (common.Mn.value, common.Vr.value, common.SN.value) == ("pvsplit", "1.2.3", CONTEXT.gateway_id)
     assert (inverter.W.cvalue, inverter.WH.cvalue, inverter.St.value) == (7500, 1_234_510, 4)
     implemented = {name for name, point in inverter.points.items() if point.value is not None}
     assert implemented == {"ID", "L", "W", "W_SF", "WH", "WH_SF", "St", "Evt1", "Evt2"}

@@ -13,7 +13,8 @@ from pvsplit_edge.snapshot import Snapshot
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import Within
 
-UNITS = (1, 126)
+_VICTRON_UNIT = 126
+UNITS = (1, _VICTRON_UNIT, 0, 255)  # The last two address a Modbus TCP server directly.
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Settings:
     listen: str = "127.0.0.1:1502"
     max_clients: Annotated[int, Within(1, 256)] = 32
     idle_s: Annotated[float, Within(1, 86400)] = 300.0
-    when_unknown: Literal["exception", "not_implemented"] = "exception"
+    when_unknown: Literal["exception", "not_implemented", "by_unit"] = "exception"
     serial_number: str = ""
 
     def __post_init__(self) -> None:
@@ -51,7 +52,7 @@ class ModbusOutput:
 
     def __init__(self, settings: Settings, context: Context) -> None:
         self._identity = sunspec.Identity(context.version, settings.serial_number or context.gateway_id)
-        self._refuse_unknown = settings.when_unknown == "exception"
+        self._when_unknown = settings.when_unknown
         self._image: _Image | None = None
         listener = listen(parse_listen(settings.listen, "modbus.listen"), "modbus.listen")
         self._server = ModbusServer(listener, self._read, max_clients=settings.max_clients, idle_s=settings.idle_s)
@@ -65,13 +66,18 @@ class ModbusOutput:
     def _read(self, unit: int, address: int, count: int) -> bytes:
         if unit not in UNITS:
             raise Refused(Refused.NO_SUCH_UNIT)
+        # evcc gives up if any read fails while it starts. Victron keeps its last power for good unless reads fail.
+        never_refused = self._when_unknown == "by_unit" and unit != _VICTRON_UNIT and address >= sunspec.BASE
         image = self._image
         if image is None or image.snapshot.expired:
+            if never_refused:
+                return _cut(sunspec.pack(None, self._identity), address - sunspec.BASE, count)
             raise Refused(Refused.DEVICE_FAILURE)
         if address < sunspec.BASE:
             return _cut(image.native_block, address, count)
+        takes_marker = never_refused or self._when_unknown == "not_implemented"
         touches_inverter = address < sunspec.INVERTER_POINTS.stop and address + count > sunspec.INVERTER_POINTS.start
-        if touches_inverter and self._refuse_unknown and sunspec.power_counts(image.snapshot) is None:
+        if touches_inverter and not takes_marker and sunspec.power_counts(image.snapshot) is None:
             raise Refused(Refused.DEVICE_FAILURE)
         return _cut(image.sunspec_block, address - sunspec.BASE, count)
 

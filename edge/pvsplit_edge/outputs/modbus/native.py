@@ -3,8 +3,6 @@
 import math
 import struct
 from collections.abc import Callable
-from functools import partial
-from itertools import accumulate
 from typing import NamedTuple
 
 from pvsplit_edge.readings import Role
@@ -12,7 +10,7 @@ from pvsplit_edge.snapshot import Snapshot
 
 REGISTERS = 125  # the most that one request can read; those past the last point are 0
 
-_CODES = {"uint16": "H", "uint32": "I", "uint64": "Q", "float32": "f"}
+_FORMATS = {"uint16": ">H", "uint32": ">I", "uint64": ">Q", "float32": ">f"}
 _UNKNOWN_WH = 2**64 - 1
 
 
@@ -23,16 +21,22 @@ class Point(NamedTuple):
     of: Callable[[Snapshot], float]
 
 
-def _value(role: Role, now: Snapshot) -> float:
-    return now.value(role)
+def _reading(role: Role) -> Point:
+    return Point(role.column, "float32", f"The {role}'s reading", lambda now: now.value(role))
 
 
-def _age_s(role: Role, now: Snapshot) -> float:
-    return now.inputs[role].age_s if role in now.inputs else math.nan
+def _age(role: Role) -> Point:
+    def age_s(now: Snapshot) -> float:
+        return now.inputs[role].age_s if role in now.inputs else math.nan
+
+    return Point(f"{role}_age_s", "float32", f"Age of the {role}'s last value", age_s)
 
 
-def _health(role: Role, now: Snapshot) -> int:
-    return now.inputs[role].health if role in now.inputs else 0
+def _health(role: Role) -> Point:
+    def code(now: Snapshot) -> int:
+        return now.inputs[role].health if role in now.inputs else 0
+
+    return Point(f"{role}_health", "uint16", f"The {role}'s health", code)
 
 
 def _energy_wh(now: Snapshot) -> int:
@@ -47,42 +51,56 @@ def _capacity_kwp(now: Snapshot) -> float:
     return now.model.capacity_kwp if now.model else math.nan
 
 
-POINTS = (
-    Point("layout", "uint16", "Version of this table: 1", lambda now: 1),
-    Point("valid", "uint16", "1 if `pv_kw` is a usable estimate, else 0", lambda now: now.valid),
-    Point("status", "uint32", "Status bits; 0 is all well", lambda now: now.status_bits),
-    Point("cycles", "uint32", "Cycles since the daemon started", lambda now: now.timing.cycles % 2**32),
-    Point("time", "uint32", "Start of the interval, in Unix seconds", lambda now: int(now.time_s) % 2**32),
-    Point("pv_kw", "float32", "PV, the best estimate", lambda now: now.pv_kw),
-    Point("load_kw", "float32", "Demand", lambda now: now.load_kw),
-    Point("pv_model_kw", "float32", "PV from irradiance alone", lambda now: now.pv_model_kw),
-    Point("pv_low_kw", "float32", "Lower edge of the 90 % band", lambda now: now.pv_low_kw),
-    Point("pv_high_kw", "float32", "Upper edge of the 90 % band", lambda now: now.pv_high_kw),
-    *(Point(role.column, "float32", f"The {role}'s reading", partial(_value, role)) for role in Role),
-    *(Point(f"{role}_age_s", "float32", f"Age of the {role}'s last value", partial(_age_s, role)) for role in Role),
-    *(Point(f"{role}_health", "uint16", f"The {role}'s health", partial(_health, role)) for role in Role),
-    Point("energy_wh", "uint64", "Lifetime PV energy; all ones if unknown", _energy_wh),
-    Point("energy_kwh", "float32", "The same, for clients without 64-bit integers", lambda now: now.energy_kwh),
-    Point("model_id", "uint32", "First eight hex digits of the model's checksum; 0 with no model", _model_id),
-    Point("capacity_kwp", "float32", "The model's capacity", _capacity_kwp),
-    Point("cycle_s", "float32", "Length of the interval", lambda now: now.timing.cycle_s),
-    Point("cycle_time_s", "float32", "Work done in the previous cycle", lambda now: now.timing.cycle_time_s),
-    Point("lateness_s", "float32", "How late this cycle started", lambda now: now.timing.lateness_s),
-    Point("worst_lateness_s", "float32", "The worst since the start", lambda now: now.timing.worst_lateness_s),
-    Point("overruns", "uint32", "Deadlines that passed with no cycle", lambda now: now.timing.overruns % 2**32),
-    Point("uptime_s", "uint32", "Time since the daemon started", lambda now: int(now.timing.uptime_s)),
-)
+_BY_ADDRESS = {
+    0: Point("layout", "uint16", "Version of this table: 1", lambda now: 1),
+    1: Point("valid", "uint16", "1 if `pv_kw` is a usable estimate, else 0", lambda now: now.valid),
+    2: Point("status", "uint32", "Status bits; 0 is all well", lambda now: now.status_bits),
+    4: Point("cycles", "uint32", "Cycles since the daemon started", lambda now: now.timing.cycles % 2**32),
+    6: Point("time", "uint32", "Start of the interval, in Unix seconds", lambda now: int(now.time_s) % 2**32),
+    8: Point("pv_kw", "float32", "PV, the best estimate", lambda now: now.pv_kw),
+    10: Point("load_kw", "float32", "Demand", lambda now: now.load_kw),
+    12: Point("pv_model_kw", "float32", "PV from irradiance alone", lambda now: now.pv_model_kw),
+    14: Point("pv_low_kw", "float32", "Lower edge of the 90 % band", lambda now: now.pv_low_kw),
+    16: Point("pv_high_kw", "float32", "Upper edge of the 90 % band", lambda now: now.pv_high_kw),
+    18: _reading(Role.METER),
+    20: _reading(Role.PYRANOMETER),
+    22: _reading(Role.THERMOMETER),
+    24: _reading(Role.BATTERY),
+    26: _age(Role.METER),
+    28: _age(Role.PYRANOMETER),
+    30: _age(Role.THERMOMETER),
+    32: _age(Role.BATTERY),
+    34: _health(Role.METER),
+    35: _health(Role.PYRANOMETER),
+    36: _health(Role.THERMOMETER),
+    37: _health(Role.BATTERY),
+    38: Point("energy_wh", "uint64", "Lifetime PV energy; all ones if unknown", _energy_wh),
+    42: Point("energy_kwh", "float32", "The same, for clients without 64-bit integers", lambda now: now.energy_kwh),
+    44: Point("model_id", "uint32", "First eight hex digits of the model's checksum; 0 with no model", _model_id),
+    46: Point("capacity_kwp", "float32", "The model's capacity", _capacity_kwp),
+    48: Point("cycle_s", "float32", "Length of the interval", lambda now: now.timing.cycle_s),
+    50: Point("cycle_time_s", "float32", "Work done in the previous cycle", lambda now: now.timing.cycle_time_s),
+    52: Point("lateness_s", "float32", "How late this cycle started", lambda now: now.timing.lateness_s),
+    54: Point("worst_lateness_s", "float32", "The worst since the start", lambda now: now.timing.worst_lateness_s),
+    56: Point("overruns", "uint32", "Deadlines that passed with no cycle", lambda now: now.timing.overruns % 2**32),
+    58: Point("uptime_s", "uint32", "Time since the daemon started", lambda now: int(now.timing.uptime_s)),
+}
 
-_LAYOUT = struct.Struct(">" + "".join(_CODES[point.type] for point in POINTS))
-_STARTS = accumulate((struct.calcsize(">" + _CODES[point.type]) // 2 for point in POINTS), initial=0)
-ADDRESSES = {point.name: address for point, address in zip(POINTS, _STARTS, strict=False)}
+POINTS = tuple(_BY_ADDRESS.values())
+ADDRESSES = {point.name: address for address, point in _BY_ADDRESS.items()}
 
 
 def pack(snapshot: Snapshot) -> bytes:
-    return _LAYOUT.pack(*(point.of(snapshot) for point in POINTS)).ljust(2 * REGISTERS, b"\0")
+    block = bytearray(2 * REGISTERS)
+    for address, point in _BY_ADDRESS.items():
+        struct.pack_into(_FORMATS[point.type], block, 2 * address, point.of(snapshot))
+    return bytes(block)
 
 
 def unpack(registers: list[int] | tuple[int, ...]) -> dict[str, float]:
     """For clients: each point by name, from a read that starts at address 0."""
-    values = _LAYOUT.unpack_from(struct.pack(f">{len(registers)}H", *registers))
-    return dict(zip(ADDRESSES, values, strict=True))
+    block = struct.pack(f">{len(registers)}H", *registers)
+    return {
+        point.name: struct.unpack_from(_FORMATS[point.type], block, 2 * address)[0]
+        for address, point in _BY_ADDRESS.items()
+    }
