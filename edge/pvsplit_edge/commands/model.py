@@ -11,7 +11,8 @@ from pvsplit_edge.outputs import status_socket
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.model import Model
-from pvsplit_shared.model_file import checksum, load_model
+from pvsplit_shared.model_file import checksum, load_model, read_model
+from pvsplit_shared.versions import NewerVersion
 
 _FOLLOW_S = 30.0
 _ELSEWHERE_DEG = 0.5
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action.add_argument("-c", "--config", type=Path, default=argparse.SUPPRESS, metavar="FILE")
         action.set_defaults(act=act)
         if act is _install:
-            action.add_argument("file", type=Path, help="written by `pvsplit train`")
+            action.add_argument("file", type=Path, help="written by `pvsplit train`; - reads standard input")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -35,7 +36,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _install(config: Config, options: argparse.Namespace) -> int:
     """Validate a model and put it in place, keeping the one that it replaces."""
-    return _swap_in(config, options.file)
+    return _swap_in(config, Path("/dev/stdin") if options.file == Path("-") else options.file)
 
 
 def _rollback(config: Config, options: argparse.Namespace) -> int:
@@ -60,15 +61,18 @@ def _previous_path(config: Config) -> Path:
 
 
 def _swap_in(config: Config, source: Path) -> int:
-    model, content = load_model(source), source.read_bytes()
-    outgoing, keep = _usable(config.model), _previous_path(config)
+    model, content = read_model(source)
+    for path in (config.model, _previous_path(config)):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not an ordinary file, so it cannot hold a model")
+    (outgoing, outgoing_content), keep = _installed(config.model), _previous_path(config)
     if outgoing and checksum(outgoing) == checksum(model):
         show(f"Already installed: {describe_model(model)}")
         return _await_daemon(config, model)
     # A broken file never displaces a good previous model.
-    writes = [(keep, config.model.read_bytes())] if outgoing else []
+    writes = [(keep, outgoing_content)] if outgoing_content else []
     # A rollback writes the model first, or a failure between the two writes would lose it.
-    writes.insert(0 if source == keep else len(writes), (config.model, content))
+    writes.insert(0 if source.resolve() == keep.resolve() else len(writes), (config.model, content))
     config.model.parent.mkdir(parents=True, exist_ok=True)
     for path, text in writes:
         write_whole(path, text)
@@ -81,11 +85,14 @@ def _swap_in(config: Config, source: Path) -> int:
     return _await_daemon(config, model)
 
 
-def _usable(path: Path) -> Model | None:
+def _installed(path: Path) -> tuple[Model | None, bytes]:
+    """The model in place, and its file if that is worth keeping."""
     try:
-        return load_model(path)
+        return read_model(path)
+    except NewerVersion:
+        return None, path.read_bytes()
     except InputError:
-        return None
+        return None, b""
 
 
 def _await_daemon(config: Config, model: Model) -> int:
