@@ -4,9 +4,8 @@ import importlib
 import subprocess
 import sys
 
-from pvsplit_shared.aliases import ALIASES
-
 from pvsplit_shared.alias_finder import AliasFinder
+from pvsplit_shared.aliases import ALIASES
 from tests.support.reference import ROOT
 
 LINES = (ROOT / "tests/support/names-1.0.txt").read_text(encoding="utf-8").splitlines()

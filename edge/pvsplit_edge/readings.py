@@ -44,11 +44,15 @@ _ROLES: dict[Role, tuple[str, Quantity]] = {
 def estimator_inputs(values: Mapping[Role, float]) -> tuple[float, float, float]:
     """Net power without the battery's, irradiance and air temperature, from the configured devices' values."""
     net_kw = values[Role.METER] - values.get(Role.BATTERY, 0.0)
-    return net_kw, values[Role.PYRANOMETER], values.get(Role.THERMOMETER, math.nan)
+    return net_kw, values.get(Role.PYRANOMETER, math.nan), values.get(Role.THERMOMETER, math.nan)
 
 
 class Fault(Exception):
     """A device gave no usable value. The message says why, in an installer's words."""
+
+
+class Implausible(Fault):
+    """The device answered, with a value outside its limits."""
 
 
 class LinkDown(Fault):
@@ -90,9 +94,11 @@ class Reading:
     fault: str = ""  # why the latest poll failed, in plain words; empty after a success
     polls: int = 0
     failures: int = 0
+    implausible: bool = False  # whether that is why the latest poll failed
 
     def renewed(self, value: float, monotonic_s: float) -> "Reading":
         return Reading(value, monotonic_s, "", self.polls + 1, self.failures)
 
     def failed(self, fault: Fault) -> "Reading":
-        return Reading(self.value, self.monotonic_s, str(fault), self.polls + 1, self.failures + 1)
+        implausible = isinstance(fault, Implausible)
+        return Reading(self.value, self.monotonic_s, str(fault), self.polls + 1, self.failures + 1, implausible)

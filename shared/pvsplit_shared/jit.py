@@ -27,6 +27,15 @@ def lean_kernel(function: Function) -> Function:
     return _compiled(function, counts_references=False)
 
 
+def inlined(function: Function) -> Function:
+    """Mark a small function that kernels may call. Called from Python it stays plain, and so never waits to compile."""
+    if ENABLED:
+        from numba.extending import register_jitable
+
+        register_jitable(error_model="numpy", _nrt=False)(function)
+    return function
+
+
 def _compiled(function: Function, *, counts_references: bool) -> Function:
     if not ENABLED:
         return function

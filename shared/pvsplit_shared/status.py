@@ -33,6 +33,11 @@ class Status(IntFlag):
         """As in the `status` column: `ok`, or the flags' names joined by `+`."""
         return "+".join(str(flag.name).lower() for flag in self) or "ok"
 
+    @classmethod
+    def from_text(cls, text: str) -> "Status":
+        """The flags of a cell in the `status` column."""
+        return cls(sum(cls[name.upper()] for name in text.split("+")))
+
     @property
     def reasons(self) -> dict[str, str]:
         """Each raised flag's name, with its meaning in words."""

@@ -6,32 +6,40 @@ import pytest
 
 from pvsplit_edge.config import parse_config
 from pvsplit_edge.cycle.cycle import Cycle
-from pvsplit_edge.readings import Fault, Reading, Role
+from pvsplit_edge.cycle.judging import InputJudge
+from pvsplit_edge.readings import Fault, Implausible, Reading, Role
 from pvsplit_edge.snapshot import Alarm, Health, Timing
 from pvsplit_edge.storage.active_model import ModelWatcher
 from pvsplit_edge.storage.state import State
 from pvsplit_edge.timing.clock import Tick
 from pvsplit_shared.estimator import Estimator
-from pvsplit_shared.model_file import save_model
+from pvsplit_shared.model_file import load_model, save_model
 from pvsplit_shared.status import Status
-from tests.support.sites import flat_model
+from tests.support.sites import RELEASED_MODEL, flat_model
 from tests.support.snapshots import NOON_S
 
 MIDNIGHT_S = NOON_S + 11 * 3600
+ABSENT = object()
 PROFILES = {"meter": "abb-b23", "pyranometer": "apogee-sp-522", "thermometer": "xy-md02", "battery": "eastron-sdm120"}
 
 
 class Bench:
-    """Each keyword is a role and its value, which wavers a little unless it is `stuck`. None is a failed poll."""
+    """Each keyword is a role and its value, which wavers a little unless it is `stuck`. None is a failed poll.
 
-    def __init__(self, folder, time_s=NOON_S, step_s=1.0, model=True, **values):
+    `keys` go into the meter's table.
+    """
+
+    def __init__(self, folder, time_s=NOON_S, step_s=1.0, model=True, keys=None, **values):
         self.values = {"meter": -5.0, "pyranometer": 800.0, "thermometer": 20.0} | values
+        self.values = {role: value for role, value in self.values.items() if value is not ABSENT}
         tables = {role: {"profile": PROFILES[role], "link": "tcp://127.0.0.1:1"} for role in self.values}
+        tables["meter"] |= keys or {}
         config = parse_config(tables | {"cycle_s": step_s}, folder)
         if model:
-            save_model(flat_model(), config.model)
+            save_model(flat_model() if model is True else model, config.model)
         self.state = State(config.state_dir)
-        self.cycle = Cycle(config.devices, ModelWatcher(config.model, step_s, self.state), self.state)
+        self.models = ModelWatcher(config.model, step_s, self.state)
+        self.cycle = Cycle(config.devices, self.models, self.state)
         self.readings = {device.role: Reading() for device in config.devices}
         self.time_s, self.step_s, self.cycles = time_s, step_s, 0
 
@@ -76,7 +84,7 @@ def test_a_dead_device_is_held_with_its_age_then_missing_then_back(tmp_path, rol
     assert (held.value(role), held.inputs[role].age_s, held.status_text) == (value, 8, "held_input")
     gone = bench.run()
     assert math.isnan(gone.value(role)) and flag in gone.status
-    assert (gone.inputs[role].health, gone.problems) == (Health.MISSING, {role: "no answer"})
+    assert (gone.inputs[role].health, gone.problems) == (Health.MISSING, {role: "no answer"} | gone.status.reasons)
     assert gone.valid == (Status.UNKNOWN not in gone.status)
     assert gone.valid or role == "pyranometer"
     assert bench.run(**{role: value}).status_text == "ok"
@@ -94,7 +102,8 @@ def test_with_neither_meter_nor_pyranometer_nothing_is_known_and_energy_waits(tm
     ("role", "value", "time_s", "health"),
     [
         ("meter", 1.0, NOON_S, Health.FROZEN),
-        ("meter", 0.0, MIDNIGHT_S, Health.FROZEN),
+        ("meter", 0.0, MIDNIGHT_S, Health.OK),
+        ("meter", -5.0, NOON_S - 2 * 3600, Health.OK),
         ("pyranometer", 500.0, NOON_S, Health.FROZEN),
         ("pyranometer", 0.0, NOON_S - 4 * 3600, Health.FROZEN),
         ("pyranometer", -2.0, MIDNIGHT_S - 3 * 3600, Health.OK),
@@ -105,6 +114,7 @@ def test_with_neither_meter_nor_pyranometer_nothing_is_known_and_energy_waits(tm
 )
 def test_a_value_that_never_moves_is_frozen_unless_it_has_reason_to_rest(tmp_path, role, value, time_s, health):
     bench = Bench(tmp_path, time_s, 60.0, **{role: value})
+    bench.run(40)
     assert bench.run(4, stuck=[role]).inputs[role].health is Health.OK
     now = bench.run(360, stuck=[role])
     assert now.inputs[role].health is health
@@ -121,7 +131,7 @@ def test_a_meter_may_rest_for_an_hour_in_the_dark(tmp_path):
 def test_irradiance_that_the_sun_cannot_give_is_explained_at_once(tmp_path):
     bench = Bench(tmp_path, MIDNIGHT_S, meter=1.0)
     now = bench.run()
-    assert not now.valid and "does not fit the sun's height" in now.problems["irradiance"]
+    assert not now.valid and "does not fit the sun's height" in now.problems["irradiance_implausible"]
     assert bench.run(pyranometer=-2.0).problems == {}
 
 
@@ -153,3 +163,53 @@ def test_energy_is_the_integral_of_the_estimate(tmp_path):
     expected_kwh = sum(bench.run().pv_kw for _ in range(60)) / 60
     bench.state.save_at_exit()
     assert bench.state.served_kwh == pytest.approx(expected_kwh) and expected_kwh > 5
+
+
+@pytest.mark.parametrize("model", [True, False])
+def test_a_gateway_runs_with_a_meter_alone(tmp_path, model):
+    now = Bench(tmp_path, model=model and load_model(RELEASED_MODEL), pyranometer=ABSENT, thermometer=ABSENT).run(3)
+    assert now.valid == model and list(now.inputs) == [Role.METER]
+    assert model or now.status_text == "unknown+no_model"
+
+
+@pytest.mark.parametrize("model", [True, False])
+@pytest.mark.parametrize(("frozen_s", "health"), [(30, Health.FROZEN), (0, Health.OK)])
+def test_frozen_s_holds_with_a_model_and_without(tmp_path, model, frozen_s, health):
+    bench = Bench(tmp_path, model=model, keys={"frozen_s": frozen_s}, meter=1.0)
+    bench.run(40)
+    assert bench.run(30, stuck=["meter"]).inputs[Role.METER].health is Health.OK
+    assert bench.run(1 if frozen_s else 400, stuck=["meter"]).inputs[Role.METER].health is health
+
+
+def test_a_frozen_meter_stays_frozen_under_a_doubted_clock_and_a_new_model(tmp_path):
+    bench = Bench(tmp_path, keys={"frozen_s": 30}, meter=1.0)
+    assert bench.run(31, stuck=["meter"]).problems["meter_frozen"] == Status.METER_FROZEN.reasons["meter_frozen"]
+    assert Status.METER_FROZEN in bench.run(stuck=["meter"], clock_problem="not set").status
+    save_model(flat_model(12.0), tmp_path / "model.json")
+    bench.models.reload()
+    now = bench.run(stuck=["meter"])
+    assert Status.METER_FROZEN in now.status and now.model.capacity_kwp == 12
+
+
+@pytest.mark.parametrize(("role", "other"), [("meter", "battery"), ("battery", "meter")])
+def test_an_absurd_power_is_not_served_unless_the_limits_allow_it(tmp_path, role, other):
+    model = load_model(RELEASED_MODEL)
+    now = Bench(tmp_path, model=model, **{role: 8545.0, other: 1.0}).run()
+    assert now.status_text.startswith("no_meter+meter_implausible") and "8545 kW" in now.problems[role]
+    assert math.isnan(now.load_kw) and math.isnan(now.value(role)) and now.value(other) == 1
+    assert Bench(tmp_path, model=model, keys={"limits": [-9000, 9000]}, meter=8545.0).run().load_kw > 8000
+
+
+def test_a_value_that_the_poll_rejected_shows_as_implausible(tmp_path):
+    bench = Bench(tmp_path)
+    readings = {role: Reading().renewed(bench.values[role], 0.0) for role in bench.readings}
+    readings[Role.THERMOMETER] = Reading().failed(Implausible("implausible reading of 85 °C"))
+    now = bench.cycle.step(Tick(NOON_S, 1.0, 0.0, 1.0), readings, Timing(1.0), math.inf, ())
+    assert now.status_text == "no_temperature+temperature_implausible"
+
+
+def test_one_device_can_be_judged_outside_a_cycle(tmp_path):
+    meter = {"profile": PROFILES["meter"], "link": "tcp://127.0.0.1:1", "frozen_s": 30}
+    judge, reading = InputJudge(*parse_config({"meter": meter}, tmp_path).devices), Reading()
+    healths = [judge.judge(reading := reading.renewed(1.0, at), at, 0.8, 600.0).health for at in map(float, range(32))]
+    assert healths == [Health.OK] * 30 + [Health.FROZEN] * 2

@@ -1,9 +1,11 @@
 """Lifetime energy, the estimator's memory and the daily logs, across restarts and disk faults."""
 
 import errno
+import json
 import math
 import random
 from dataclasses import replace
+from threading import Thread
 
 import pandas as pd
 import pytest
@@ -73,11 +75,11 @@ def test_the_first_state_format_opens_and_damage_is_never_taken_for_zero(tmp_pat
     (tmp_path / "state.json").write_text("\0" * 50)
     (tmp_path / "state.backup.json").write_text(first)
     assert State(tmp_path).served_kwh == 12.5
-    (tmp_path / "state.backup.json").write_text(later := first.replace("1,", "2,", 1))
+    (tmp_path / "state.backup.json").write_text(broken := first[:-9])
     damaged = State(tmp_path)
     damaged.save_at_exit()
     assert math.isnan(damaged.served_kwh) and "lifetime energy is unknown" in damaged.problem
-    assert (tmp_path / "state.backup.json").read_text() == later
+    assert (tmp_path / "state.backup.json").read_text() == broken
 
 
 def test_the_scale_factor_lasts_through_restarts_and_new_models_while_they_fit(tmp_path):
@@ -181,3 +183,42 @@ def test_the_cap_removes_the_oldest_days_and_no_other_file(tmp_path):
     for day in range(5):
         record(log, NOON_S + day * 86400, 600, cycle_s=60)
     assert [path.name[-6:] for path in sorted(tmp_path.iterdir())] == ["es.csv", "24.csv", "25.csv"]
+
+
+def test_a_state_from_a_newer_release_is_never_overwritten_though_its_copy_is_old(tmp_path):
+    first = '{"format": "pvsplit-state", "version": 1, "energy_kwh": 12, "ceiling_kwh": 12.5}'
+    (tmp_path / "state.json").write_text(newer := first.replace("1,", "99,", 1))
+    (tmp_path / "state.backup.json").write_text(first)
+    (refused := State(tmp_path)).save_at_exit()
+    assert math.isnan(refused.served_kwh) and "upgrade pvsplit" in refused.problem
+    assert (tmp_path / "state.json").read_text() == newer
+
+
+def running(folder, step_s=1.0):
+    save_model(flat_model(), folder / "model.json")
+    active = ModelWatcher(folder / "model.json", step_s, saved := State(folder)).active
+    saved.follow(1.5, active.recall)
+    return active, saved
+
+
+def test_a_save_waits_for_the_step_in_progress(tmp_path):
+    active, saved = running(tmp_path)
+    with active.stepping:
+        (saving := Thread(target=saved.save_at_exit)).start()
+        saving.join(0.1)
+        active.estimator.step(NOON_S, 1.0, 500.0, 20.0)
+    saving.join()
+    assert running(tmp_path)[0].estimator.state == active.estimator.state
+
+
+@pytest.mark.parametrize("damage", [{"values": 3}, {"values": {"gone": [1.0]}}, {"step_s": 60.0}])
+def test_an_estimator_state_that_does_not_fit_costs_no_energy(tmp_path, damage):
+    active, saved = running(tmp_path)
+    fresh = active.estimator.state
+    active.estimator.step(NOON_S, 1.0, 500.0, 20.0)
+    saved.save_at_exit()
+    for path in tmp_path.glob("state*.json"):
+        document = json.loads(path.read_text())
+        path.write_text(json.dumps(document | {"estimator_state": document["estimator_state"] | damage}))
+    active, saved = running(tmp_path)
+    assert (active.estimator.state, saved.served_kwh, saved.problem) == (fresh, 1.5, "")

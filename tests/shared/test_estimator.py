@@ -1,15 +1,19 @@
+import json
 import math
 import os
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 
+from pvsplit_shared.errors import InputError
 from pvsplit_shared.estimator import Estimator
+from pvsplit_shared.estimator_state import EstimatorState
 from pvsplit_shared.model_file import load_model
 from pvsplit_shared.physics.design import design_matrix
+from pvsplit_shared.records import parse_record
 from pvsplit_shared.status import Status
 from pvsplit_trainer.estimation import estimate
 from tests.support.sites import RELEASED_MODEL, flat_model, simulated
@@ -103,7 +107,7 @@ def test_a_pyranometer_that_stays_dark_by_day_counts_as_failed():
     data = simulated(days=3, step_s=300)
     table = estimate(MODEL, changed(data, ghi_wm2=np.random.default_rng(0).normal(-2, 0.3, len(data))))
     assert table["status"][data.frame["pv_kw"] > 5].str.contains("no_irradiance").all()
-    assert (table["status"][144:] == "no_irradiance").all()  # also when the sun is low again
+    assert (table["status"][144:] == "no_irradiance+sensor_obscured").all()  # also when the sun is low again
     assert rms_kw(table, data) < 0.05 * 35.3
 
 
@@ -160,3 +164,41 @@ def test_an_export_that_pv_cannot_explain_is_flagged_and_inside_the_band():
     estimate = Estimator(MODEL, 1).step(NOON_S, -45.0, 900.0, 20.0)
     assert estimate.status == Status.UNEXPLAINED_EXPORT
     assert estimate.pv_kw == estimate.pv_model_kw < 45 == estimate.pv_high_kw
+
+
+@pytest.mark.parametrize("step_s", [60, 900])
+def test_an_estimator_that_is_rebuilt_from_its_state_goes_on_as_if_it_had_never_stopped(step_s):
+    inputs, state, parts = np.array(columns(patchy(step_s))), None, []
+    inputs[1, 30 * 3600 // step_s : 38 * 3600 // step_s] = 2.0  # a frozen meter
+    for part in np.array_split(inputs, 37, axis=1):
+        estimator = Estimator(MODEL, step_s)
+        if state:
+            estimator.state = parse_record(EstimatorState, json.loads(state))
+        parts.append(estimator.run(*part))
+        state = json.dumps(asdict(estimator.state), allow_nan=False)
+    np.testing.assert_array_equal(np.concatenate(parts), Estimator(MODEL, step_s).run(*inputs))
+
+
+def test_a_state_of_another_model_step_or_layout_is_refused_and_changes_nothing():
+    used, estimator = Estimator(MODEL, 900), Estimator(MODEL, 900)
+    used.run(*columns(patchy(900)))
+    fresh, values = estimator.state, used.state.values
+    last = list(values)[-1]
+    for foreign in (
+        Estimator(flat_model(), 900).state,
+        Estimator(MODEL, 60).state,
+        replace(used.state, values={**values, last: values[last][1:]}),
+        replace(used.state, values={**values, "new": (1.0,)}),
+    ):
+        with pytest.raises(InputError, match="the state"):
+            estimator.state = foreign
+        assert estimator.state == fresh != used.state
+
+
+def test_an_absurd_meter_reading_is_set_aside_and_tripled_demand_is_not():
+    absurd = Estimator(MODEL, 1).step(NOON_S, 8545.0, 750.0, 20.0)
+    assert absurd.status == Status.NO_METER | Status.METER_IMPLAUSIBLE
+    assert math.isnan(absurd.load_kw) and absurd.pv_kw > 0
+    data = simulated(days=7, step_s=60)
+    load_kw = data.frame["p_kw"] + data.frame["pv_kw"]
+    assert estimate(MODEL, changed(data, p_kw=3 * load_kw - data.frame["pv_kw"]))["load_kw"].notna().all()

@@ -8,11 +8,11 @@ from pvsplit_edge.outputs.modbus import native
 from pvsplit_edge.readings import Role
 from pvsplit_edge.snapshot import Alarm, Health
 from pvsplit_shared.estimator import Estimator
+from pvsplit_shared.quality import ZERO_KW
 from pvsplit_shared.status import Status
 from tests.support.devices import Unit, sdm630, smp, xy_md02
 
 CYCLE_S, TIMEOUT_S, MAX_AGE_S, FROZEN_S = 0.004, 0.03, 0.1, 0.1
-FROZEN_POLLS = 20
 
 # A device's first value, its resolution, how many values it counts through, and its registers.
 _RAMPS = {
@@ -61,7 +61,7 @@ class Oracle:
 
     def restart(self):
         self._before_s, self._model_id, self.latest = time.monotonic(), None, None
-        self._first_shown = {}
+        self._shown = {}
 
     def judge(self, monotonic_s, true_time_s, now):
         for complaint in (*self._inputs(monotonic_s, now), *self._estimate(true_time_s, now)):
@@ -82,16 +82,15 @@ class Oracle:
                 yield f"the {role}'s value is stale"
             elif not self._sources[role].sent(one.value, self._before_s - one.age_s, monotonic_s):
                 yield f"the {role}'s value is wrong, or older than its age says"
-            elif self._frozen(role, one, monotonic_s):
+            elif self._frozen(role, one):
                 yield f"the {role}'s value is frozen"
 
-    def _frozen(self, role, one, monotonic_s):
-        """Counted from the first snapshot to show the value, as a stalled cycle cannot have seen it sooner."""
-        successes = one.polls - one.failures
-        if self._first_shown.get(role, (None,))[0] != one.value:
-            self._first_shown[role] = (one.value, monotonic_s, successes)
-        _, shown_s, earlier = self._first_shown[role]
-        return successes - earlier >= FROZEN_POLLS and self._before_s - one.age_s - shown_s >= FROZEN_S
+    def _frozen(self, role, one):
+        """Counted in the cycles that show the value. Zero, and export by day, may rest."""
+        value, cycles = self._shown.get(role, (None, 0))
+        self._shown[role] = (one.value, cycles := cycles + 1 if value == one.value else 0)
+        may_rest = role is Role.METER and one.value <= ZERO_KW
+        return not may_rest and cycles * CYCLE_S > 2 * FROZEN_S
 
     def _estimate(self, true_time_s, now):
         if now.valid == (Status.UNKNOWN in now.status):

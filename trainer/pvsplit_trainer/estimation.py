@@ -21,7 +21,7 @@ _DECIMALS_OF_KW = 4
 
 def estimate(model: Model, data: Measurements) -> pd.DataFrame:
     """A row of `COLUMNS` for each row of `data`. NaN means unknown."""
-    rows = Estimator(model, data.step_s).run(data.time_s, data.net_kw, data.column("ghi_wm2"), data.column("temp_c"))
+    rows = Estimator(model, data.step_s).run(data.time_s, *data.readings())
     table = pd.DataFrame(rows, data.frame.index, list(Estimate._fields))
     codes, seen = pd.factorize(table["status"])
     table["status"] = np.array([Status(int(bits)).text for bits in seen], object)[codes]

@@ -42,6 +42,11 @@ class Measurements:
         power_kw = self.column("p_kw")
         return power_kw - self.column("battery_kw") if "battery_kw" in self.frame else power_kw
 
+    def readings(self) -> tuple[Array, Array, Array, Array]:
+        """Meter, irradiance, temperature and battery, as they are judged. With no metered battery, its power is 0."""
+        battery_kw = self.column("battery_kw") if "battery_kw" in self.frame else np.zeros(len(self))
+        return self.column("p_kw"), self.column("ghi_wm2"), self.column("temp_c"), battery_kw
+
     def where(self, keep: NDArray[np.bool_]) -> "Measurements":
         return self if keep.all() else replace(self, frame=self.frame[keep])
 

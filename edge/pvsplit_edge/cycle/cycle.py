@@ -3,30 +3,32 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from pvsplit_edge.cycle.judging import IRRADIANCE_DISBELIEVED, CrossChecks, InputJudge, disbelieves_irradiance
+from pvsplit_edge.cycle.judging import CrossChecks, input_of, judged, overrides_of, row_of
 from pvsplit_edge.devices.device import Device
 from pvsplit_edge.readings import Reading, Role, estimator_inputs
 from pvsplit_edge.snapshot import Alarm, Health, Input, Snapshot, Timing
-from pvsplit_edge.storage.active_model import ModelWatcher
+from pvsplit_edge.storage.active_model import ActiveModel, ModelWatcher
 from pvsplit_edge.storage.state import State
 from pvsplit_edge.timing.clock import Tick
 from pvsplit_shared.estimator import Estimate
+from pvsplit_shared.quality import Judge, judge_of, judge_row
 from pvsplit_shared.status import Status
 
 Finding = tuple[Alarm, str, str]  # its status bit, its subject, and what is wrong
 
 _NO_ALARM = Alarm(0)
-_DOUBTS = {
-    Status.DRIFT: "meter and model disagree for days; look for new panels, a dead inverter, snow or a dirty sensor",
-    Status.UNEXPLAINED_EXPORT: "the site exports more than its PV; look for new panels, a generator or a shaded sensor",
-}
+_OPTIONAL = {Role.PYRANOMETER: Status.NO_IRRADIANCE, Role.THERMOMETER: Status.NO_TEMPERATURE}
 
 
 class Cycle:
     def __init__(self, devices: Iterable[Device], models: ModelWatcher, state: State) -> None:
-        self._judges = {device.role: InputJudge(device) for device in devices}
+        self._devices = {device.role: device for device in devices}
         self._cross_checks = CrossChecks()
         self._models, self._state = models, state
+        overrides = overrides_of(self._devices.values())
+        models.use_overrides(overrides)
+        self._judge_without_model = judge_of(overrides=overrides)
+        self._last_judge: Judge | None = None
 
     def step(
         self, tick: Tick, readings: Mapping[Role, Reading], timing: Timing, expires_s: float, outside: Iterable[Finding]
@@ -34,26 +36,18 @@ class Cycle:
         """`outside` is what is wrong with the parts that the cycle does not see."""
         model = self._models.active
         usable = None if tick.clock_problem else model
-        cos_zenith = usable.cos_zenith(tick.time_s + tick.step_s / 2) if usable else math.nan
-        light = readings[Role.PYRANOMETER]
-        seen_wm2 = math.nan if light.fault else light.value
-        inputs = {
-            role: judge.judge(readings[role], tick.steady_s, cos_zenith, seen_wm2)
-            for role, judge in self._judges.items()
-        }
-        net_kw, ghi_wm2, temp_c = estimator_inputs({role: device.value for role, device in inputs.items()})
+        polled = {role: input_of(device, readings[role], tick.steady_s) for role, device in self._devices.items()}
+        row = row_of(polled, readings)
+        estimate = self._estimate(usable, tick, row) if usable else self._judge_only(tick, row)
+        judge = usable.estimator.judge if usable else self._judge_without_model
+        inputs = {role: judged(role, device, judge, estimate.status) for role, device in polled.items()}
 
-        if usable:
-            estimate = usable.estimator.step(tick.time_s, net_kw, ghi_wm2, temp_c)
-            self._state.record(estimate.pv_kw * tick.elapsed_s / 3600, usable.checksum, usable.estimator.memory)
-        else:
-            estimate = _no_estimate(net_kw, ghi_wm2, temp_c)
-
-        findings = [*_input_findings(inputs), *self._model_findings(model is None, estimate.status), *outside]
-        if disbelieves_irradiance(estimate.status, ghi_wm2):
-            findings.append((_NO_ALARM, "irradiance", IRRADIANCE_DISBELIEVED))
+        findings = [*_input_findings(inputs), *self._model_findings(model is None), *outside]
+        findings += [(_NO_ALARM, name, reason) for name, reason in estimate.status.reasons.items()]
         if tick.clock_problem:
             findings.append((Alarm.CLOCK_UNTRUSTED, "clock", tick.clock_problem))
+        net_kw, ghi_wm2, _ = estimator_inputs({role: device.value for role, device in inputs.items()})
+        cos_zenith = usable.cos_zenith(tick.time_s + tick.step_s / 2) if usable else math.nan
         for alarm, text in self._cross_checks.findings(tick.steady_s, net_kw, ghi_wm2, cos_zenith):
             findings.append((alarm, str(alarm.name).lower(), text))
         return Snapshot(
@@ -69,12 +63,35 @@ class Cycle:
             timing=timing,
         )
 
-    def _model_findings(self, no_model: bool, status: Status) -> Iterable[Finding]:
+    def _estimate(self, model: ActiveModel, tick: Tick, row: tuple[float, float, float, float]) -> Estimate:
+        with model.stepping:
+            self._hand_over_to(model.estimator.judge)
+            estimate = model.estimator.step(tick.time_s, *row)
+        self._state.follow(estimate.pv_kw * tick.elapsed_s / 3600, model.recall)
+        return estimate
+
+    def _judge_only(self, tick: Tick, row: tuple[float, float, float, float]) -> Estimate:
+        """With no model or no clock, the readings are still judged, for the outputs and the log."""
+        meter_kw, ghi_wm2, temp_c, battery_kw = row
+        self._hand_over_to(judge := self._judge_without_model)
+        verdict = judge_row(
+            judge, float(tick.time_s), float(tick.step_s), meter_kw, ghi_wm2, temp_c, math.nan, battery_kw
+        )
+        not_fitted = sum(flag for role, flag in _OPTIONAL.items() if role not in self._devices)
+        status = Status.UNKNOWN | (verdict.status & ~not_fitted)
+        return Estimate(math.nan, math.nan, math.nan, math.nan, math.nan, status)
+
+    def _hand_over_to(self, judge: Judge) -> None:
+        """A frozen device stays frozen when the model changes, or the clock is doubted."""
+        if self._last_judge is not None and self._last_judge is not judge:
+            judge.state[:] = self._last_judge.state
+        self._last_judge = judge
+
+    def _model_findings(self, no_model: bool) -> Iterable[Finding]:
         if no_model:
             yield Alarm.NO_MODEL, "model", "there is no model yet, so the gateway only logs"
         if refusal := self._models.refusal:
             yield Alarm.MODEL_REFUSED, "model", refusal
-        yield from ((_NO_ALARM, flag.text, text) for flag, text in _DOUBTS.items() if flag in status)
 
 
 def _input_findings(inputs: Mapping[Role, Input]) -> Iterable[Finding]:
@@ -83,9 +100,3 @@ def _input_findings(inputs: Mapping[Role, Input]) -> Iterable[Finding]:
             yield Alarm.HELD_INPUT, str(role), ""  # One lost frame is no news.
         elif device.health is not Health.OK:
             yield Alarm.NO_BATTERY if role is Role.BATTERY else _NO_ALARM, str(role), device.detail
-
-
-def _no_estimate(net_kw: float, ghi_wm2: float, temp_c: float) -> Estimate:
-    flags = {Status.NO_METER: net_kw, Status.NO_IRRADIANCE: ghi_wm2, Status.NO_TEMPERATURE: temp_c}
-    missing = sum(flag for flag, value in flags.items() if math.isnan(value))
-    return Estimate(math.nan, math.nan, math.nan, math.nan, math.nan, Status.UNKNOWN | missing)

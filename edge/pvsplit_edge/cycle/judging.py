@@ -1,20 +1,21 @@
-"""Decides each cycle which readings may be used, and notices readings that contradict each other."""
+"""Each device's health: whether its reading is young enough, and what `pvsplit_shared.quality` made of it.
+
+The `check` command imports this before it has chosen whether to compile, so kernels are reached only when called.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
+from pvsplit_edge.config import LIMITS
 from pvsplit_edge.devices.device import Device
 from pvsplit_edge.readings import Reading, Role
 from pvsplit_edge.snapshot import Alarm, Health, Input
+from pvsplit_shared import quality
 from pvsplit_shared.status import Status
 
-_FROZEN_POLLS = 20  # at a long step, a few equal values in a row are chance
-_IDLE_BATTERY_KW = 0.1
-_DIM_WM2, _DARK_WM2, _BRIGHT_WM2 = 20.0, 2.0, 100.0
-_SUN_HIGH, _SUN_GONE = math.sin(math.radians(10)), math.sin(math.radians(-6))
-_EXPORT_KW = 0.05
-_EXPORT_IN_DARK_S, _LIGHT_AT_NIGHT_S = 600.0, 60.0
-_NIGHT_PATIENCE = 12  # In the dark only demand moves a meter, and on a coarse one standby demand rests for long.
+_EXPORT_IN_DARK_S = 600.0  # a battery that overshoots, or a lift that brakes, exports for less
+_LIGHT_AT_NIGHT_S = 60.0  # headlights and lightning pass sooner
 
 EXPORT_IN_DARK = "the meter shows export in the dark; unless a battery or generator explains it, change its `invert`"
 IRRADIANCE_DISBELIEVED = (
@@ -23,41 +24,66 @@ IRRADIANCE_DISBELIEVED = (
 )
 
 
+def overrides_of(devices: Iterable[Device]) -> "dict[str, quality.Override]":
+    """The `limits` and `frozen_s` that differ from their defaults."""
+    return {
+        device.role.column: quality.Override(
+            None if device.limits == LIMITS[device.role.quantity] else device.limits,
+            None if device.frozen_s == quality.FROZEN_S[device.role.column] else device.frozen_s,
+        )
+        for device in devices
+    }
+
+
+def input_of(device: Device, reading: Reading, steady_s: float) -> Input:
+    """The device by its polls alone."""
+    age_s = max(steady_s - reading.monotonic_s, 0.0) if math.isfinite(reading.monotonic_s) else math.nan
+    value, health, detail = reading.value, Health.OK, "working"
+    if not age_s <= device.max_age_s:
+        silence = f"no reading for over {device.max_age_s:g} s" if reading.polls else "no reading yet"
+        value, health, detail = math.nan, Health.MISSING, reading.fault or silence
+    elif reading.fault:
+        health, detail = Health.HELD, f"using its last value; {reading.fault}"
+    return Input(device.profile_name, value, age_s, health, detail, reading.polls, reading.failures)
+
+
+def row_of(inputs: Mapping[Role, Input], readings: Mapping[Role, Reading]) -> tuple[float, float, float, float]:
+    """Meter, irradiance, temperature and battery, to be judged. A value that a poll rejected is out of any range."""
+    values = {Role.PYRANOMETER: math.nan, Role.THERMOMETER: math.nan, Role.BATTERY: 0.0, Role.METER: math.nan}
+    for role, polled in inputs.items():
+        values[role] = math.inf if polled.health is Health.MISSING and readings[role].implausible else polled.value
+    return values[Role.METER], values[Role.PYRANOMETER], values[Role.THERMOMETER], values[Role.BATTERY]
+
+
+def judged(role: Role, polled: Input, judge: "quality.Judge", status: Status) -> Input:
+    """The device without a value that was set aside, so that it is neither served nor logged.
+
+    Irradiance that only the sun's height speaks against stays: the clock or the model's place may be what is wrong.
+    """
+    if not status or math.isnan(polled.value):
+        return polled
+    if quality.FROZEN_FLAGS[role.column] in status:
+        return replace(polled, value=math.nan, health=Health.FROZEN, detail=f"stuck at {polled.value:g} {role.unit}")
+    if not quality.is_in_range(judge, role.column, polled.value):
+        detail = f"its reading of {polled.value:.6g} {role.unit} was set aside; if that is true, widen its `limits`"
+        return replace(polled, value=math.nan, health=Health.MISSING, detail=detail)
+    return polled
+
+
 class InputJudge:
-    """Follows one device. `sun_up` is the sine of the sun's elevation, and NaN while that is unknown."""
+    """Follows one device by itself, outside a cycle. `sun_up` is the cosine of the zenith angle, or NaN if unknown."""
 
     def __init__(self, device: Device) -> None:
-        self._device = device
-        self._last_change = Reading()
+        self._device, self._judge = device, quality.judge_of(overrides=overrides_of([device]))
+        self._steady_s = math.inf
 
     def judge(self, reading: Reading, steady_s: float, sun_up: float, ghi_wm2: float) -> Input:
-        if reading.value != self._last_change.value or self._may_rest(reading.value, sun_up):
-            self._last_change = reading
-        age_s = max(steady_s - reading.monotonic_s, 0.0) if math.isfinite(reading.monotonic_s) else math.nan
-        health, detail = self._health(reading, age_s, self._frozen_s(ghi_wm2))
-        value = reading.value if health in (Health.OK, Health.HELD) else math.nan
-        return Input(self._device.profile_name, value, age_s, health, detail, reading.polls, reading.failures)
-
-    def _health(self, reading: Reading, age_s: float, frozen_s: float) -> tuple[Health, str]:
-        device, since = self._device, self._last_change
-        if not age_s <= device.max_age_s:
-            silence = f"no reading for over {device.max_age_s:g} s" if reading.polls else "no reading yet"
-            return Health.MISSING, reading.fault or silence
-        repeats = reading.polls - reading.failures - (since.polls - since.failures)
-        if repeats >= _FROZEN_POLLS and 0 < frozen_s <= reading.monotonic_s - since.monotonic_s:
-            return Health.FROZEN, f"stuck at {reading.value:g} {device.role.unit} for over {device.frozen_s:g} s"
-        if reading.fault:
-            return Health.HELD, f"using its last value; {reading.fault}"
-        return Health.OK, "working"
-
-    def _frozen_s(self, ghi_wm2: float) -> float:
-        patient = self._device.role is Role.METER and ghi_wm2 < _DIM_WM2
-        return self._device.frozen_s * (_NIGHT_PATIENCE if patient else 1)
-
-    def _may_rest(self, value: float, cos_zenith: float) -> bool:
-        if self._device.role is Role.PYRANOMETER:
-            return value < _DIM_WM2 and not cos_zenith > _SUN_HIGH
-        return self._device.role is Role.BATTERY and abs(value) < _IDLE_BATTERY_KW
+        role, polled = self._device.role, input_of(self._device, reading, steady_s)
+        meter_kw, own_wm2, temp_c, battery_kw = row_of({role: polled}, {role: reading})
+        step_s, self._steady_s = max(steady_s - self._steady_s, 0.0), steady_s
+        ghi_wm2 = own_wm2 if role is Role.PYRANOMETER else ghi_wm2
+        verdict = quality.judge_row(self._judge, steady_s, step_s, meter_kw, ghi_wm2, temp_c, sun_up, battery_kw)
+        return judged(role, polled, self._judge, Status(verdict.status))
 
 
 class CrossChecks:
@@ -67,9 +93,11 @@ class CrossChecks:
         self._since_s: dict[Alarm, float] = {}
 
     def findings(self, steady_s: float, net_kw: float, ghi_wm2: float, sun_up: float) -> Iterator[tuple[Alarm, str]]:
-        if self._lasts(Alarm.EXPORT_IN_DARK, exports_in_dark(net_kw, ghi_wm2), steady_s) >= _EXPORT_IN_DARK_S:
+        unlit = math.isnan(ghi_wm2) and sun_up < quality.NIGHT_COS_ZENITH
+        in_dark = exports_in_dark(net_kw, 0.0 if unlit else ghi_wm2)
+        if self._lasts(Alarm.EXPORT_IN_DARK, in_dark, steady_s) >= _EXPORT_IN_DARK_S:
             yield Alarm.EXPORT_IN_DARK, EXPORT_IN_DARK
-        light_at_night = ghi_wm2 > _BRIGHT_WM2 and sun_up < _SUN_GONE
+        light_at_night = sun_up < quality.NIGHT_COS_ZENITH and ghi_wm2 > quality.most_ghi_wm2(sun_up)
         if self._lasts(Alarm.LIGHT_AT_NIGHT, light_at_night, steady_s) >= _LIGHT_AT_NIGHT_S:
             yield Alarm.LIGHT_AT_NIGHT, "the pyranometer sees daylight at night; check the clock and the model's place"
 
@@ -81,9 +109,9 @@ class CrossChecks:
 
 
 def exports_in_dark(net_kw: float, ghi_wm2: float) -> bool:
-    return net_kw < -_EXPORT_KW and ghi_wm2 < _DARK_WM2
+    return net_kw < -quality.ZERO_KW and ghi_wm2 < quality.NO_LIGHT_WM2
 
 
 def disbelieves_irradiance(status: Status, ghi_wm2: float) -> bool:
-    """Whether the estimator has set aside a reading that the gateway took for healthy."""
+    """Whether the estimator has set aside an irradiance that it was given."""
     return Status.NO_IRRADIANCE in status and not math.isnan(ghi_wm2)

@@ -1,18 +1,21 @@
 """The model in use, which follows its file. A new one is built off the cycle and then swapped in whole."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Lock
 
 from pvsplit_edge.snapshot import ModelFacts
-from pvsplit_edge.storage.state import State
+from pvsplit_edge.storage.state import Remembered, State
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.estimator import Estimator
 from pvsplit_shared.model import Capacity, Model, Plant, Site, Training
 from pvsplit_shared.model_file import checksum, load_model
 from pvsplit_shared.physics.planes import planes_deg
 from pvsplit_shared.physics.sun import sun_vector
+from pvsplit_shared.quality import Override, judge_of, judge_row
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,11 @@ class ActiveModel:
     checksum: str
     facts: ModelFacts
     estimator: Estimator
+    stepping: Lock = field(default_factory=Lock)  # held during a step, so that no half-stepped state is saved
+
+    def recall(self) -> Remembered:
+        with self.stepping:
+            return Remembered(self.checksum, self.estimator.memory, self.estimator.state)
 
     def cos_zenith(self, time_s: float) -> float:
         """The sine of the sun's elevation."""
@@ -34,11 +42,14 @@ class ModelWatcher:
         self._path, self._step_s, self._state = path, step_s, state
         self._seen: tuple[int, ...] | None = ()
         self._building = Lock()
+        self._overrides: Mapping[str, Override] = {}
         self.active: ActiveModel | None = None
         self.refusal = ""
         self.reload_if_changed()
+        # Load the kernels now, so that neither the first model nor the lack of one stalls a cycle.
         if self.active is None:
-            _build(_stand_in(), step_s)  # Load the kernels now, so that the first model stalls no cycle.
+            _build(_stand_in(), step_s, {})
+        judge_row(judge_of(), 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
     def reload_if_changed(self) -> None:
         if _fingerprint(self._path) != self._seen:
@@ -51,6 +62,8 @@ class ModelWatcher:
                 self.refusal = ""
                 return
             try:
+                if self._path.is_fifo():  # Reading it would wait for ever, and nothing would be saved meanwhile.
+                    raise InputError(f"the model {self._path} is a pipe; use `pvsplit-edge model install`")
                 model = load_model(self._path)
                 if self.active is None or self.active.checksum != checksum(model):
                     self._activate(model)
@@ -64,24 +77,33 @@ class ModelWatcher:
     def use_step(self, step_s: float) -> None:
         """A replay sets its own step."""
         if step_s != self._step_s:
-            with self._building:
-                self._step_s = step_s
-                if self.active:
-                    self._activate(self.active.model)
+            self._rebuild(step_s, self._overrides)
+
+    def use_overrides(self, overrides: Mapping[str, Override]) -> None:
+        self._rebuild(self._step_s, overrides)
+
+    def _rebuild(self, step_s: float, overrides: Mapping[str, Override]) -> None:
+        with self._building:
+            self._step_s, self._overrides = step_s, overrides
+            if self.active:
+                self._activate(self.active.model)
 
     def _activate(self, model: Model) -> None:
-        active = _build(model, self._step_s)
-        if memory := self._state.memory_of(active.checksum):
-            active.estimator.memory = memory
+        active, remembered = _build(model, self._step_s, self._overrides), self._state.recall()
+        if remembered.model_checksum == active.checksum:
+            active.estimator.memory = remembered.memory
+            if remembered.state:
+                with suppress(InputError):  # At another step, or after an upgrade, the memory alone carries over.
+                    active.estimator.state = remembered.state
         self._state.adopt(model.capacity.kwp)
         self.active = active
 
 
-def _build(model: Model, step_s: float) -> ActiveModel:
+def _build(model: Model, step_s: float, overrides: Mapping[str, Override]) -> ActiveModel:
     digest, site, training = checksum(model), model.site, model.training
     place = (site.latitude_deg, site.longitude_deg)
     facts = ModelFacts(digest[:8], model.capacity.kwp, *place, training.method, training.first, training.last)
-    active = ActiveModel(model, digest, facts, Estimator(model, step_s))
+    active = ActiveModel(model, digest, facts, Estimator(model, step_s, overrides))
     active.cos_zenith(0.0)  # Compiles it.
     return active
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from pvsplit_edge.config import LogTable
 from pvsplit_edge.readings import Role
 from pvsplit_edge.snapshot import Alarm, Health, Snapshot, iso_time
+from pvsplit_shared import quality
 from pvsplit_shared.files import write_whole
 
 Row = dict[str, str]
@@ -21,8 +22,6 @@ _PATTERN = "pvsplit-v1-????-??-??.csv"
 _HEADER = "time,p_kw,ghi_wm2,temp_c"
 _BATTERY_HEADER = _HEADER + ",battery_kw"
 _DECIMALS = {"power": 4, "irradiance": 2, "temperature": 2}
-_MIN_RUNNING = 0.25  # of a row's time, for a row cut short by a start or a stop
-_MIN_COVERAGE = 0.75  # of its cycles, so that meter and pyranometer are averaged over much the same time
 _MAX_HELD_CYCLES = 3  # A held value bridges a lost frame; after that it would teach the trainer a calm that never was.
 _MAX_WAITING_ROWS = 10_000
 _RETRY_S = 10.0
@@ -57,7 +56,8 @@ class DailyLog:
 
     def end_row(self) -> None:
         cells = {role.column: self._cell(role) for role in self._sums}
-        if any(cells.values()) and self._cycles >= _MIN_RUNNING * self._expected:
+        # A start or a stop takes the same cycles from every column; a failed device takes them from its own.
+        if any(cells.values()) and quality.fills_block(self._cycles, self._expected, quality.PAIRED_SHARE):
             self._waiting.append({"time": iso_time(self._start_s), **cells})
         self._cycles = 0
         self._sums.clear()
@@ -88,9 +88,8 @@ class DailyLog:
         self._due_s = time.monotonic() + min(self._settings.flush_s, _RETRY_S if self.problem else math.inf)
 
     def _cell(self, role: Role) -> str:
-        if self._counts[role] < _MIN_COVERAGE * self._cycles:
-            return ""
-        return f"{self._sums[role] / self._counts[role]:z.{_DECIMALS[role.quantity]}f}"
+        mean = quality.block_mean(self._sums[role], self._counts[role], self._cycles, quality.SEPARATE_SHARE)
+        return "" if math.isnan(mean) else f"{mean:z.{_DECIMALS[role.quantity]}f}"
 
     def _prune(self, keep: Path) -> None:
         sizes = {path: path.stat().st_size for path in sorted(self._folder.glob(_PATTERN))}

@@ -1,4 +1,4 @@
-"""What outlives a restart: lifetime energy, the scale of the SunSpec registers, and the estimator's memory.
+"""What outlives a restart: lifetime energy, the scale of the SunSpec registers, and the estimator's state.
 
 Energy is served only up to a ceiling that is already on disk, and a restart resumes from that ceiling, so no crash
 can make the counter fall. The ceiling is raised well ahead of the count, which keeps the counter smooth and the writes
@@ -8,14 +8,25 @@ few. The count is saved beside it, so the reserve that a crash hands out is earn
 import json
 import math
 import time
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.estimator_state import EstimatorState
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.records import Within, parse_record
+from pvsplit_shared.versions import Document, Format, NewerVersion
 
+
+def _add_estimator_state(document: Document) -> Document:
+    """Version 1 kept only the estimator's memory."""
+    return document | {"estimator_state": None}
+
+
+VERSIONS = Format(migrations=(_add_estimator_state,))
 _COPIES = ("state.json", "state.backup.json")
 _MIN_RESERVE_KWH = 0.01
 _MAX_RESERVE_H = 5 / 60  # at full power
@@ -26,25 +37,35 @@ _MAX_COUNTS = 0x7FFF
 @dataclass(frozen=True)
 class Saved:
     format: Literal["pvsplit-state"]
-    version: Literal[1]
+    version: int
     energy_kwh: Annotated[float, Within(0, 1e12)]
     ceiling_kwh: Annotated[float, Within(0, 1e12)]
     power_exponent: Annotated[int, Within(0, 10)] | None = None
     model_checksum: str = ""
     estimator_memory: tuple[float, ...] = ()
+    estimator_state: EstimatorState | None = None
+
+
+class Remembered(NamedTuple):
+    """What an estimator has learnt while running, and the model that it belongs to."""
+
+    model_checksum: str
+    memory: tuple[float, ...]
+    state: EstimatorState | None = None
 
 
 class State:
-    """The cycle calls `record` and reads the properties. The other methods belong to the disk's thread."""
+    """The cycle calls `follow` and reads the properties. The other methods belong to the disk's thread."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         restored, self._damage = _restore(folder)
-        self._saved = restored or Saved("pvsplit-state", 1, 0.0, 0.0)
+        self._saved = restored or Saved("pvsplit-state", VERSIONS.version, 0.0, 0.0)
         self._start_kwh = self._energy_kwh = self._saved.energy_kwh
         self._floor_kwh = self._saved.ceiling_kwh
         self._exponent, self._capacity_kwp = self._saved.power_exponent, 0.0
-        self._memory = (self._saved.model_checksum, self._saved.estimator_memory)
+        remembered = Remembered(self._saved.model_checksum, self._saved.estimator_memory, self._saved.estimator_state)
+        self.recall: Callable[[], Remembered] = lambda: remembered
         self._attempted_s, self._write_problem = -math.inf, ""
 
     @property
@@ -59,14 +80,19 @@ class State:
     def problem(self) -> str:
         return self._damage or self._write_problem
 
-    def record(self, energy_kwh: float, model_checksum: str, memory: tuple[float, ...]) -> None:
+    def follow(self, energy_kwh: float, recall: Callable[[], Remembered]) -> None:
+        """Count a cycle's energy. `recall` is called only when a save is due, so a cycle copies nothing."""
         if energy_kwh > 0:
             self._energy_kwh += energy_kwh
-        self._memory = (model_checksum, memory)
+        self.recall = recall
+
+    def record(self, energy_kwh: float, model_checksum: str, memory: tuple[float, ...]) -> None:
+        """`follow`, for a caller that has only the estimator's memory."""
+        self.follow(energy_kwh, lambda: Remembered(model_checksum, memory))
 
     def memory_of(self, model_checksum: str) -> tuple[float, ...]:
-        checksum, memory = self._memory
-        return memory if checksum == model_checksum else ()
+        remembered = self.recall()
+        return remembered.memory if remembered.model_checksum == model_checksum else ()
 
     def adopt(self, capacity_kwp: float) -> None:
         """Some clients read a scale factor only once, so it is chosen with room to spare and kept while it fits."""
@@ -92,20 +118,37 @@ class State:
         self._save(self._energy_kwh, max(self._floor_kwh, self._energy_kwh))
 
     def _save(self, energy_kwh: float, ceiling_kwh: float) -> None:
-        checksum, memory = self._memory
-        memory = memory if all(map(math.isfinite, memory)) else ()
-        state = Saved("pvsplit-state", 1, energy_kwh, ceiling_kwh, self._exponent, checksum, memory)
+        checksum, memory, whole = self.recall()
+        if not all(map(math.isfinite, memory)):  # An estimator that has gone wrong is cured by a restart.
+            memory, whole = (), None
+        state = Saved(
+            "pvsplit-state", VERSIONS.version, energy_kwh, ceiling_kwh, self._exponent, checksum, memory, whole
+        )
         first, self._attempted_s = self._attempted_s < 0, time.monotonic()
         if self._damage or (state == self._saved and not first and not self._write_problem):
             return
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
+            text = _text(state)
             for name in _COPIES:
-                write_whole(self._folder / name, json.dumps(asdict(state), indent=1) + "\n")
+                write_whole(self._folder / name, text)
         except OSError as error:
             self._write_problem = f"cannot save to {self._folder}: {error.strerror}; lifetime energy waits meanwhile"
         else:
             self._saved, self._write_problem = state, ""
+
+
+def _text(state: Saved) -> str:
+    """A line for each key, however many numbers it holds."""
+    return "{\n" + ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in asdict(state).items()) + "\n}\n"
+
+
+def _parse(content: bytes) -> Saved:
+    document = VERSIONS.upgraded(json.loads(content))
+    saved = parse_record(Saved, document | {"estimator_state": None})
+    with suppress(InputError):  # The estimator can start afresh, so damage to its part must not cost the energy.
+        return replace(saved, estimator_state=parse_record(EstimatorState, document.get("estimator_state")))
+    return saved
 
 
 def _restore(folder: Path) -> tuple[Saved | None, str]:
@@ -113,9 +156,11 @@ def _restore(folder: Path) -> tuple[Saved | None, str]:
     copies, damage = [], ""
     for name in _COPIES:
         try:
-            copies.append(parse_record(Saved, json.loads((folder / name).read_bytes())))
+            copies.append(_parse((folder / name).read_bytes()))
         except (FileNotFoundError, NotADirectoryError):
             pass
+        except NewerVersion as error:  # The other copy may be older, and saving it would destroy this one.
+            return None, f"lifetime energy is unknown, as {folder / name} cannot be read: {error}"
         except (OSError, InputError, ValueError, RecursionError) as error:
             damage = (
                 f"lifetime energy is unknown, as {folder / name} cannot be read ({error}); "

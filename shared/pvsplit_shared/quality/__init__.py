@@ -1,8 +1,8 @@
 """Whether a reading can be believed. The trainer, the batch estimate and the gateway all ask here.
 
-`limits` holds the numbers. `blocks` takes a block's mean. `judge` follows readings row by row, and sets aside those that
-are implausible or frozen. The last two hold kernels, so they are imported on first use: a configuration can read the
-numbers before it has chosen whether to compile.
+`limits` holds the numbers. `blocks` takes a block's mean. `judge` follows readings row by row, and sets aside those
+that are implausible or frozen. The last two hold kernels, so they are imported on first use: a configuration can read
+the numbers before it has chosen whether to compile.
 """
 
 from importlib import import_module
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
         Judge,
         Override,
         Verdict,
+        is_in_range,
         judge_of,
         judge_row,
         judge_rows,
@@ -45,7 +46,7 @@ else:
     def __getattr__(name: str) -> Any:
         for home in ("blocks", "judge") if name in __all__ else ():
             if hasattr(module := import_module(f"{__name__}.{home}"), name):
-                return getattr(module, name)
+                return globals().setdefault(name, getattr(module, name))
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
@@ -73,6 +74,7 @@ __all__ = [
     "block_mean",
     "block_means",
     "fills_block",
+    "is_in_range",
     "judge_of",
     "judge_row",
     "judge_rows",

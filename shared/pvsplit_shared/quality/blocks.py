@@ -5,16 +5,16 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsplit_shared.jit import lean_kernel
+from pvsplit_shared.jit import inlined
 from pvsplit_shared.kernel_data import Array
 
 
-@lean_kernel
+@inlined
 def fills_block(rows: float, block_rows: float, share: float) -> bool:
     return rows > 0 and rows >= share * block_rows
 
 
-@lean_kernel
+@inlined
 def block_mean(total: float, rows: float, block_rows: float, share: float) -> float:
     """The mean of `rows` readings out of `block_rows`, or NaN if they are too few."""
     return total / rows if fills_block(rows, block_rows, share) else math.nan

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsplit_shared.jit import lean_kernel
+from pvsplit_shared.jit import inlined, lean_kernel
 from pvsplit_shared.kernel_data import Array, own, record
 from pvsplit_shared.quality.limits import (
     COLUMNS,
@@ -125,9 +125,17 @@ def judge_of(
                 frozen_flag=FROZEN_FLAGS[column],
             )
         ]
-        patience_s = _FIRST_PATIENCE_S[column]
         state += [
-            record(value=math.nan, time_s=-math.inf, repeats=0, rest_s=0, suspect_s=0, patience_s=patience_s, zero_s=0)
+            record(
+                value=math.nan,
+                time_s=-math.inf,
+                age_s=0,  # of the value
+                repeats=0,  # of the value, while it had no reason to rest
+                rest_s=0,  # the time of those repeats
+                suspect_s=0,  # the same, weighted by urgency
+                patience_s=_FIRST_PATIENCE_S[column],
+                zero_s=0,  # for how long net power has been at zero
+            )
         ]
     return Judge(
         np.concatenate(rules).view(rules[0].dtype),
@@ -136,6 +144,11 @@ def judge_of(
         0.0 if zero_band_kw else _HELD_S,
         float(ghi_offset_wm2),
     )
+
+
+def is_in_range(judge: Judge, column: str, value: float) -> bool:
+    rule = judge.rules[COLUMNS.index(column)]
+    return bool(rule.low <= value <= rule.high)
 
 
 @lean_kernel
@@ -176,7 +189,7 @@ def judge_row(
     return Verdict(net_kw, ghi_wm2, temp_c, held, status)
 
 
-@lean_kernel
+@inlined
 def most_ghi_wm2(cos_zenith: float) -> float:
     """The most that the sun can give from this height."""
     return _SUNLESS_WM2 + _SLOPE_WM2 * max(cos_zenith + _LEAD_COS_ZENITH, 0.0)
@@ -210,12 +223,13 @@ def _believed(
     state.time_s = time_s
     if value != state.value:
         if not math.isnan(state.value):
-            habit_s = _HABIT_FACTOR * (state.rest_s + elapsed_s)
+            habit_s = _HABIT_FACTOR * (state.age_s + elapsed_s)
             state.patience_s = min(max(_HABIT_KEPT * state.patience_s, habit_s), rule.most_patience_s)
         state.value = value
-        state.repeats = state.rest_s = state.suspect_s = 0.0
+        state.age_s = state.repeats = state.rest_s = state.suspect_s = 0.0
         return value, 0
 
+    state.age_s += elapsed_s
     if urgency > 0:
         state.repeats += 1
         state.rest_s += elapsed_s
