@@ -52,6 +52,7 @@ ALIASES = {
     "pvsplit_trainer.checks.survey": "pvsplit_trainer.checks.quality_view",
     "pvsplit_trainer.checks.survey:Survey": "pvsplit_trainer.checks.quality_view:QualityView",
     "pvsplit_trainer.methods.statements": "pvsplit_trainer.methods.cvxpy_reference",
+    "pvsplit_trainer.readers.columns.layouts": "pvsplit_trainer.readers.columns.shapes",
     "pvsplit_trainer.readers.understanding": "pvsplit_trainer.readers.parsed_table",
     "pvsplit_trainer.readers.understanding:Understanding": "pvsplit_trainer.readers.parsed_table:ParsedTable",
     "pvsplit_trainer.readers.understanding:understand": "pvsplit_trainer.readers.parsed_table:parse_table",

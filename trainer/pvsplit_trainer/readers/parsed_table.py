@@ -8,8 +8,8 @@ import numpy as np
 
 from pvsplit_shared.errors import InputError
 from pvsplit_trainer.readers.columns.channels import Channel, read_channels
-from pvsplit_trainer.readers.columns.layouts import lists_changes, value_columns, with_row_per_time
 from pvsplit_trainer.readers.columns.roles import assign_roles
+from pvsplit_trainer.readers.columns.shapes import lists_changes, value_columns, with_row_per_time
 from pvsplit_trainer.readers.limits import HOUR, LONGEST_STEP
 from pvsplit_trainer.readers.options import ReadOptions
 from pvsplit_trainer.readers.overlaps import last_in_order
