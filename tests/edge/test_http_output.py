@@ -13,12 +13,12 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from pvsplit_edge.outputs.http import server
 from pvsplit_edge.readings import Role
-from pvsplit_edge.snapshot import ESTIMATE_COLUMNS, Alarm, Timing
+from pvsplit_edge.snapshot import ESTIMATE_COLUMNS, Alarm
 from pvsplit_shared.status import Status
 from tests.support.devices import free_port
 from tests.support.gateway import PATIENCE_S, connect, wait_for
 from tests.support.outputs import serving
-from tests.support.snapshots import NOON_S, snapshot, unknown_snapshot, working
+from tests.support.snapshots import meter_only_snapshot, snapshot, unknown_snapshot, working
 
 
 def fetch(port, path, method="GET", **options):
@@ -102,6 +102,9 @@ def test_text_stays_text_in_labels():
     [
         (snapshot(), 200, "ok"),
         (snapshot(status=Status.NO_METER, load_kw=math.nan), 200, "no_meter"),
+        (meter_only_snapshot(), 200, "ok"),
+        (meter_only_snapshot(pv_kw=math.nan, alarms=Alarm.NO_MODEL, status=Status.UNKNOWN), 200, "unknown+no_model"),
+        (unknown_snapshot(alarms=Alarm.NO_MODEL, status=Status(5)), 503, "unknown+no_irradiance+no_model"),
         (unknown_snapshot(alarms=Alarm.NO_MODEL), 200, "unknown+no_model"),
         (unknown_snapshot(alarms=Alarm.NO_MODEL, status=Status(3)), 503, "unknown+no_meter+no_model"),
         (unknown_snapshot(alarms=Alarm.NO_MODEL | Alarm.MODEL_REFUSED), 503, "unknown+no_model+model_refused"),
@@ -132,30 +135,6 @@ def test_it_is_read_only_and_serves_no_file():
             peer.sendall(b"HEAD /healthz HTTP/1.0\n\n")
             head, _, body = reply.read().partition(b"\r\n\r\n")
     assert b"Content-Length: 3\r\n" in head and body == b""
-
-
-def test_history_holds_means_and_leaves_gaps():
-    def at(seconds, make=snapshot, **changes):
-        return make(time_s=NOON_S + seconds, **changes)
-
-    shown = [at(0, pv_kw=1.0), at(1, unknown_snapshot), at(299, pv_kw=2.0)]
-    shown += [at(300), at(301, unknown_snapshot), at(302, unknown_snapshot)]
-    shown += [at(-(10**9), alarms=Alarm.CLOCK_UNTRUSTED), at(1800, timing=Timing(900.0))]
-    with serving(*shown) as site:
-        rows = document(site.port, "/api/history")["rows"]
-    assert [(row["time"][11:16], row["step_s"], row["pv_kw"], row["p_kw"]) for row in rows] == [
-        ("12:00", 300, 1.5, -5.25),
-        ("12:05", 300, None, -5.25),
-        ("12:30", 900, 7.5, -5.25),
-    ]
-
-
-def test_history_is_bounded_and_follows_a_clock_that_steps_back():
-    with serving(*(snapshot(time_s=NOON_S + 300 * row) for row in range(-1000, 1))) as site:
-        assert len(document(site.port, "/api/history")["rows"]) == 300
-        site.output.publish(snapshot(time_s=NOON_S - 3600, pv_kw=1.0))
-        *older, last = document(site.port, "/api/history")["rows"]
-    assert (older[-1]["time"], last["time"], last["pv_kw"]) == ("2025-06-21T10:55:00Z", "2025-06-21T11:00:00Z", 1.0)
 
 
 def test_idle_clients_make_room_for_a_visitor():

@@ -8,11 +8,11 @@ from playwright.sync_api import expect, sync_playwright
 
 from pvsplit_edge.readings import Role
 from pvsplit_edge.snapshot import Alarm, Timing
-from pvsplit_shared.status import Status
-from tests.support.gateway import PATIENCE_S
-from tests.support.outputs import serving
+from pvsplit_shared.status import REASONS, Status
+from tests.support.gateway import PATIENCE_S, wait_for
+from tests.support.outputs import CONTEXT, serving
 from tests.support.programs import program
-from tests.support.snapshots import NOON_S, snapshot, unknown_snapshot, working
+from tests.support.snapshots import NOON_S, meter_only_snapshot, snapshot, unknown_snapshot, working
 
 expect.set_options(timeout=1000 * PATIENCE_S)
 
@@ -82,11 +82,80 @@ def test_faults_are_put_in_words_and_unknown_is_never_zero(page):
         expect_tiles(page, "unknown", "unknown", "5.25 kW")
         expect(page.locator("#chart path")).to_have_class(["grid"])
         site.output.publish(degraded)
-        expect(page.locator("#reasons")).to_have_text("Meter: no answer from unit 1 within 1 s.")
+        expect(page.locator("#reasons li").first).to_have_text("Meter: no answer from unit 1 within 1 s.")
         expect_tiles(page, "7.50 kW", "unknown", "unknown")
         expect(page.locator("#devices li p")).to_have_text("No answer from unit 1 within 1 s")
         site.output.publish(unknown_snapshot(alarms=Alarm.CLOCK_UNTRUSTED, problems={"clock": "it is not set"}))
         expect(page.locator("#headline")).to_have_text("No estimate")
+
+
+def test_every_flag_is_put_in_the_words_of_the_one_table_and_only_once(page):
+    every = ~Status.OK
+    with serving(snapshot(status=every, problems=every.reasons)) as site:
+        page.goto(site.url)
+        expect(page.locator("#reasons li")).to_have_text([f"{REASONS[flag]}." for flag in Status], ignore_case=True)
+        site.output.publish(snapshot(status=Status.CURTAILED))
+        expect(page.locator("#headline")).to_have_text("Estimating")
+        expect(page.locator("#reasons")).to_contain_text(REASONS[Status.CURTAILED], ignore_case=True)
+        script = page.locator("script").text_content()
+    assert [flag for flag in Status if flag.text in script or REASONS[flag] in script] == [Status.UNKNOWN]
+
+
+def test_a_site_with_no_pyranometer_is_well_and_has_no_empty_tile(page):
+    with serving(meter_only_snapshot(timing=Timing(60.0))) as site:
+        page.goto(site.url)
+        expect(page.locator("#totals b")).to_have_text(["0.1 kWh", "0.0 kWh", "0.0 kWh"])
+        expect(page.locator("#headline")).to_have_text("All is well")
+        expect(page.locator("#pv p")).to_have_text("estimated from the meter alone, likely 7.00 to 8.00 kW")
+        expect(page.locator("#devices h3")).to_have_text(["Meter"])
+        expect(page.locator(".unknown")).to_have_count(0)
+
+
+def test_a_failing_device_shows_its_link_and_no_secret(page):
+    links = {Role.METER: "http://admin:se@same@192.0.2.7/status?token=sesame", Role.PYRANOMETER: "tcp://192.0.2.8:502"}
+    inputs = {Role.METER: working(math.nan), Role.PYRANOMETER: working(800.0)}
+    with serving(snapshot(inputs=inputs), context=replace(CONTEXT, links=links)) as site:
+        page.goto(site.url)
+        facts = ["test · http://192.0.2.7/status · 10 of 10 polls failed", "test"]
+        expect(page.locator("#devices small")).to_have_text(facts)
+        assert "same" not in page.request.get(f"{site.url}api/page").text()
+
+
+@pytest.mark.parametrize(
+    ("page", "totals"),
+    [("Europe/Zurich", ["113", "33.8", "33.8"]), ("Pacific/Auckland", ["105", "31.5", "31.5"])],  # 15 and 14 hours
+    indirect=["page"],
+)
+def test_today_and_the_last_30_days_are_added_up_and_survive_a_restart(page, totals, tmp_path):
+    context = replace(CONTEXT, state_dir=tmp_path)
+    with serving(*(hourly(hour) for hour in range(-40 * 24, 12) if not -40 <= hour < -34), context=context):
+        pass
+    with serving(hourly(12), context=context) as site:
+        page.goto(site.url)
+        expect(page.locator("#totals b")).to_have_text([f"{total} kWh" for total in totals])
+        expect(page.locator("#chart-note")).to_contain_text("30 % of the PV was used on site")
+        expect(page.locator("#month rect.exported")).to_have_count(30)
+        expect(page.locator("#month rect.exported.partial")).to_have_count(1)
+        page.locator("#month rect.day").nth(28).hover()
+        expect(page.locator("#month-day")).to_contain_text(
+            "20 Jun: PV 180 kWh, demand 54.0 kWh, self-consumed 54.0 kWh"
+        )
+        page.locator("#month rect.day").nth(27).hover()
+        expect(page.locator("#month-day")).to_contain_text("19 Jun: PV 135 kWh")
+        expect(page.locator("#month-day")).to_contain_text("The totals leave out 6 h")
+        assert page.evaluate("() => document.documentElement.scrollWidth") == 360
+
+
+def test_the_last_15_minutes_show_every_cycle(page):
+    def points():
+        return [len(path.get_attribute("d").split()) for path in page.locator("#recent path.pv").all()]
+
+    with serving(*(snapshot(time_s=NOON_S + second) for second in range(-1000, 1) if not -100 <= second < -90)) as site:
+        page.goto(site.url)
+        expect(page.locator("#recent path.pv")).to_have_count(2)
+        assert points() == [799, 91]
+        site.output.publish(snapshot(time_s=NOON_S + 1))
+        wait_for(lambda: points() == [798, 92], points)
 
 
 def test_old_data_is_withdrawn_until_the_gateway_is_back(page):

@@ -11,9 +11,9 @@ CONTEXT = Context(Path(), "5f3a9c01d2e4", "1.2.3")
 
 
 @contextmanager
-def serving(*snapshots, port=None, **settings):
+def serving(*snapshots, port=None, context=CONTEXT, **settings):
     port = port or free_port()
-    with closing(http.start(http.Settings(f"127.0.0.1:{port}", **settings), CONTEXT)) as output:
+    with closing(http.start(http.Settings(f"127.0.0.1:{port}", **settings), context)) as output:
         for snapshot in snapshots:
             output.publish(snapshot)
         yield SimpleNamespace(output=output, port=port, url=f"http://127.0.0.1:{port}/")

@@ -8,11 +8,13 @@ The module's name is its table in the configuration, and it is imported only whe
 
 import importlib
 import pkgutil
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Protocol
 
+from pvsplit_edge.readings import Role
 from pvsplit_edge.snapshot import Snapshot
 
 
@@ -23,6 +25,8 @@ class Context:
     folder: Path  # where relative paths start
     gateway_id: str  # twelve hexadecimal digits, which last as long as the machine and its state folder
     version: str
+    state_dir: Path | None = None  # where an output may keep a folder of its own
+    links: Mapping[Role, str] = field(default_factory=dict)  # each device's, for people to read
 
 
 class Output(Protocol):

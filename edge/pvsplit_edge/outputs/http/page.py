@@ -9,9 +9,11 @@ from string import Template
 from pvsplit_edge.outputs import Context
 from pvsplit_edge.outputs.http.server import Response
 
+_SCRIPTS = ("words.js", "elements.js", "days.js", "chart.js", "curves.js", "main.js")
+
 
 def page(context: Context) -> Response:
-    style, script = _asset("style.css"), _asset("words.js") + _asset("chart.js") + _asset("main.js")
+    style, script = _asset("style.css"), "".join(map(_asset, _SCRIPTS))
     release = html.escape(f"pvsplit {context.version} · gateway {context.gateway_id}")
     document = Template(_asset("index.html")).substitute(style=style, script=script, release=release)
     policy = (

@@ -93,7 +93,7 @@ class Connection:
     def send(self, message: Message) -> None:
         self._await(self._client.publish(message.topic, message.payload, qos=1, retain=message.retain).is_published)
 
-    def subscribe(self, topic: str, hear: Callable[[bytes], None]) -> None:
+    def subscribe(self, topic: str, hear: Callable[[bytes | bytearray], None]) -> None:
         """`hear` gets each new payload, during a later call of another method. A retained one is no news."""
         self._client.message_callback_add(topic, lambda _client, _data, got: None if got.retain else hear(got.payload))
         self._client.subscribe(topic)

@@ -93,7 +93,7 @@ class MqttOutput:
                 sent_status, sent_stalled = now.snapshot.status, now.stalled
             connection.tend(due_s - time.monotonic())
 
-    def _hear_birth(self, payload: bytes) -> None:
+    def _hear_birth(self, payload: bytes | bytearray) -> None:
         if payload == _BIRTH:
             self._reborn.set()
 

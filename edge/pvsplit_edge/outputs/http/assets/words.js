@@ -1,14 +1,16 @@
 "use strict";
-// Turns /api/status into plain words. Null means unknown, and never becomes a number.
+// Turns the status into plain words. Null means unknown, and never becomes a number.
 
 const UNKNOWN = "unknown";
 
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-const sentence = (text) => capitalised(text) + (/[.?]$/.test(text) ? "" : ".");
 const fixed = (value, decimals) => value.toFixed(decimals).replace(/^-(?=[0.]+$)/, "").replace("-", "−");
 const kilowatts = (value, size = Math.abs(value)) => fixed(value, size < 10 ? 2 : size < 1000 ? 1 : 0);
+const kilowattHours = (value) => fixed(value, Math.abs(value) < 100 ? 1 : 0);
 const count = (value, noun) => `${value.toLocaleString("en")} ${noun}${value === 1 ? "" : "s"}`;
 const timeOfDay = (date) => date.toLocaleTimeString("en-GB");
+const hourAndMinute = (date) => timeOfDay(date).slice(0, 5);
+const dayAndMonth = (date) => date.toLocaleDateString("en-GB", { day: "numeric", month: "short" });
 
 function duration(seconds) {
   for (const [unit, size] of [["days", 86400], ["h", 3600], ["min", 60]]) {
@@ -32,29 +34,15 @@ function verdict(status, silenceS) {
     const reasons = [`The gateway's cycle stalled at ${timeOfDay(new Date(status.time))}. Nothing is known since.`];
     return { tone: "old", headline: "Data is old", reasons };
   }
-  const flags = status.status.split("+");
-  const awaitsModel = flags.includes("no_model") && !flags.includes("model_refused");
-  const reasons = Object.entries(status.problems)
-    .filter(([subject]) => !(awaitsModel && subject === "model"))
-    .map(([subject, text]) => sentence(`${subjectName(subject)}: ${text}`));
-  if (awaitsModel) {
-    if (reasons.length) return { tone: "warn", headline: "No model yet, and a problem", reasons };
-    const next = "PV and demand stay unknown until you train on the logs and install the model.";
-    return { tone: "calm", headline: "Logging, with no model yet", reasons: [next] };
-  }
-  if (status.pv_kw === null) return { tone: "bad", headline: "No estimate", reasons };
-  if (reasons.length) return { tone: "warn", headline: "Estimating, with a problem", reasons };
-  return { tone: "good", headline: "All is well", reasons };
+  return status.verdict;
 }
-
-const subjectName = (subject) => (subject === "mqtt" ? "MQTT" : subject.replaceAll("_", " "));
 
 // Each tile's value in kW, and its caption.
 function tiles(status) {
   const { pv_kw: pv, pv_low_kw: low, pv_high_kw: high, load_kw: load, p_kw: grid } = status;
   const edges = [low, high].includes(null) ? null : [low, high].map((edge) => kilowatts(edge, high));
   const band = edges && edges[0] !== edges[1] ? `, likely ${edges[0]} to ${edges[1]} kW` : "";
-  const basis = status.status.includes("no_irradiance") ? " without the pyranometer" : "";
+  const basis = status.ghi_wm2 === null && grid !== null ? " from the meter alone" : "";
   const direction = grid > 0 ? "importing" : grid < 0 ? "exporting" : "in balance";
   return {
     pv: [pv, pv === null ? "" : `estimated${basis}${band}`],
@@ -63,8 +51,19 @@ function tiles(status) {
   };
 }
 
-function deviceFacts(device) {
+function energies({ pv, demand, self }) {
+  const parts = [["PV", pv], ["demand", demand], ["self-consumed", self]];
+  return parts.map(([name, kwh]) => `${name} ${kwh === null ? UNKNOWN : `${kilowattHours(kwh)}\u00a0kWh`}`).join(", ");
+}
+
+function dayRemarks({ pv, self, complete, missingS }) {
+  if (!complete) return `The totals leave out ${duration(missingS)} in which PV or demand is unknown.`;
+  return pv >= 0.1 && self !== null ? `${fixed((100 * self) / pv, 0)} % of the PV was used on site.` : "";
+}
+
+function deviceFacts(device, link) {
   const facts = [device.profile];
+  if (device.health !== "ok" && link) facts.push(link);
   if (device.health !== "ok" && device.age_s !== null) facts.push(`last read ${duration(device.age_s)} ago`);
   if (device.failures) facts.push(`${device.failures.toLocaleString("en")} of ${count(device.polls, "poll")} failed`);
   return facts;
