@@ -1,4 +1,4 @@
-"""A link as the user writes it: `tcp://host:port`, `rtu+tcp://host:port`, `rtu:///dev/...` or `serial:///dev/...`."""
+"""A link as the user writes it: a scheme, then a host and port, or a serial port and its settings."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,10 +9,12 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import suggestion
 
-_MODBUS_PORT = 502
+_USUAL_PORTS = {"tcp": 502, "rtu+tcp": 502, "http": 80, "https": 443, "mqtt": 1883, "mqtts": 8883}
 _OPTIONS = {"baud": "[1-9][0-9]{2,6}", "parity": "[NEO]", "bytesize": "[78]", "stopbits": "[12]"}
 _PARITIES = {"NONE": "N", "EVEN": "E", "ODD": "O"}
-_FORMS = "tcp://host:502, rtu+tcp://host:port or rtu:///dev/serial/by-id/NAME?baud=9600&parity=N"
+_FORMS = (
+    "tcp://host:502, rtu+tcp://host:port, http://host, mqtt://host or rtu:///dev/serial/by-id/NAME?baud=9600&parity=N"
+)
 
 
 class Address(NamedTuple):
@@ -52,7 +54,7 @@ class Link:
     @property
     def rtu(self) -> bool:
         """RTU frames carry no transaction id, so a late reply looks like a prompt one."""
-        return self.scheme != "tcp"
+        return self.scheme in ("rtu", "rtu+tcp", "serial")
 
     def __str__(self) -> str:
         return f"{self.scheme}://{self.place}" + (f" at {self.line}" if isinstance(self.place, Path) else "")
@@ -60,18 +62,28 @@ class Link:
 
 def parse_link(text: str, folder: Path, line: Line | None = None) -> Link:
     """`line` holds the settings for what the text leaves out. A relative port starts at `folder`."""
+    shown = _without_secrets(text)
     try:
         parts = urlsplit(text.strip())
         port, options = parts.port, parse_qsl(parts.query, keep_blank_values=True)
-    except ValueError as error:
-        raise InputError(f"{text[:80]!r} is not a link ({error}); write it like {_FORMS}") from None
+    except ValueError:
+        raise InputError(f"{shown!r} is not a link, as its host or port is malformed; write it like {_FORMS}") from None
     path = unquote(parts.netloc + parts.path)
     if parts.scheme in ("rtu", "serial") and path and path.isprintable() and not parts.fragment:
         return Link(parts.scheme, folder / path, _with_options(line or Line(), options))
-    extras = parts.path.strip("/") or options or parts.fragment or "@" in parts.netloc
-    if parts.scheme in ("tcp", "rtu+tcp") and parts.hostname and port != 0 and not extras:
-        return Link(parts.scheme, Address(parts.hostname, port or _MODBUS_PORT))
-    raise InputError(f"{text[:80]!r} is not a link; write it like {_FORMS}")
+    if parts.scheme not in _USUAL_PORTS or not re.fullmatch(r"[\w.:%-]+", parts.hostname or "") or port == 0:
+        raise InputError(f"{shown!r} is not a link; write it like {_FORMS}")
+    if parts.path.strip("/") or options or parts.fragment or "@" in parts.netloc:
+        raise InputError(
+            f"{shown!r} is not a link: it ends after the host and port, "
+            "and a path, topic, username or password_file has a key of its own"
+        )
+    return Link(parts.scheme, Address(str(parts.hostname), port or _USUAL_PORTS[parts.scheme]))
+
+
+def _without_secrets(text: str) -> str:
+    """People paste addresses that hold a password, before the host or in the query."""
+    return re.sub(r"(?s)^([\w+]+://)?.*@", r"\1...@", text[:1000]).partition("?")[0][:80]
 
 
 def _with_options(line: Line, options: list[tuple[str, str]]) -> Line:

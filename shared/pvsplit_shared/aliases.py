@@ -9,9 +9,12 @@ The left side is always spelt as it was released. Code in this project uses the 
 
 ALIASES = {
     "pvsplit_edge.buses.link": "pvsplit_edge.link",
-    "pvsplit_edge.buses.modbus_client": "pvsplit_edge.inputs.modbus_client",
+    "pvsplit_edge.buses.modbus_client": "pvsplit_edge.inputs.modbus.client",
     "pvsplit_edge.buses.pollers": "pvsplit_edge.inputs.pollers",
-    "pvsplit_edge.buses.scanner": "pvsplit_edge.inputs.scanner",
+    "pvsplit_edge.buses.pollers:ModbusPoller": "pvsplit_edge.inputs.modbus.poller:ModbusPoller",
+    "pvsplit_edge.buses.pollers:P1Listener": "pvsplit_edge.inputs.p1:P1Listener",
+    "pvsplit_edge.buses.scanner": "pvsplit_edge.inputs.modbus.scanner",
+    "pvsplit_edge.buses.scanner:p1_matches": "pvsplit_edge.inputs.p1:p1_matches",
     "pvsplit_edge.buses.stream": "pvsplit_edge.inputs.stream",
     "pvsplit_edge.clock": "pvsplit_edge.timing.clock",
     "pvsplit_edge.config:Device": "pvsplit_edge.devices.device:Device",

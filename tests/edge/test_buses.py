@@ -12,40 +12,16 @@ from threading import Event, Thread
 
 import pytest
 
-from pvsplit_edge.config import DeviceTable, resolve_device
-from pvsplit_edge.inputs.modbus_client import ModbusClient
+from pvsplit_edge.inputs.modbus import client as modbus_client
+from pvsplit_edge.inputs.modbus.client import ModbusClient
 from pvsplit_edge.inputs.pollers import pollers_for
 from pvsplit_edge.link import parse_link
 from pvsplit_edge.readings import Fault, NoAnswer, Role
-from pvsplit_edge.timing.schedule import Deadlines
 from tests.support.devices import Pty, PtyBus, TcpBus, Unit, crc16, make_bus, sdm630, smp, telegram, words, xy_md02
 from tests.support.gateway import PATIENCE_S, wait_for
+from tests.support.polling import device, poll_once, polling
 
 SCHEMES = ("tcp", "rtu+tcp", "rtu")
-PROFILES = {Role.METER: "eastron-sdm630", Role.PYRANOMETER: "kipp-zonen-smp", Role.THERMOMETER: "xy-md02"}
-
-
-def device(link, role=Role.METER, profile=None, **keys):
-    return resolve_device(role, DeviceTable(profile or PROFILES[role], link, **keys), 0.005, Path())
-
-
-@contextmanager
-def polling(*devices):
-    (poller,), stop = pollers_for(devices), Event()
-    thread = Thread(target=poller.run, args=(Deadlines(time.monotonic(), 0.005), stop))
-    thread.start()
-    try:
-        yield poller.readings
-    finally:
-        stop.set()
-        thread.join()
-
-
-def poll_once(one):
-    (poller,) = pollers_for([one])
-    poller.poll_all()
-    poller.close()
-    return poller.readings[one.role]
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -144,14 +120,16 @@ def test_a_reply_from_the_wrong_unit_is_mentioned(tmp_path):
         assert wait_for(lambda: "a reply came with another unit" in complaint())
 
 
-def test_tcp_is_reopened_after_a_timeout_and_after_an_idle_drop():
+def test_tcp_is_reopened_after_lasting_silence_and_after_an_idle_drop(monkeypatch):
+    monkeypatch.setattr(modbus_client, "_WARM_UP_S", 0)
     unit = Unit({1: 111})
     unit.fault = "silent"
     with TcpBus({1: unit}) as bus:
         client = ModbusClient(parse_link(bus.link, Path()), connect_s=PATIENCE_S)
-        with pytest.raises(NoAnswer):
-            client.read(1, 4, 1, 1, timeout_s=0.02)
-        wait_for(lambda: unit.requests)
+        for _ in range(3):
+            with pytest.raises(NoAnswer):
+                client.read(1, 4, 1, 1, timeout_s=0.02)
+        wait_for(lambda: len(unit.requests) == 3)
         unit.fault = None
         assert client.read(1, 4, 1, 1, timeout_s=PATIENCE_S) == (111,)
         assert bus.connections == 2

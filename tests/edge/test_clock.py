@@ -95,3 +95,13 @@ def test_a_long_cycle_keeps_its_heartbeat(machine):
 def test_stopping_ends_the_wait():
     (stop := Event()).set()
     assert Deadlines(time.monotonic() + 3600, 1).wait(stop) is None
+
+
+def test_chrony_without_rtcsync_is_named_as_the_cause(machine, tmp_path, monkeypatch):
+    monkeypatch.setattr(clock, "_ETC", tmp_path)
+    (tmp_path / "chrony/conf.d").mkdir(parents=True)
+    assert "enable NTP" in clock.ClockJudge(False).read()[2]
+    (tmp_path / "chrony/chrony.conf").write_text("makestep 1 3\n#rtcsync\n")
+    assert "rtcsync" in clock.ClockJudge(False).read()[2]
+    (tmp_path / "chrony/conf.d/own.conf").write_text("rtcsync\n")
+    assert "enable NTP" in clock.ClockJudge(False).read()[2]

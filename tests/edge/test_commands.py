@@ -1,12 +1,15 @@
 """The commissioning commands, against mock devices."""
 
+from dataclasses import replace
+
 import pytest
 
 from pvsplit_edge.service.journal import Journal
 from pvsplit_edge.service.notify import Notifier
+from pvsplit_shared.model import Fusion
 from pvsplit_shared.model_file import load_model, save_model
 from tests.support.devices import PtyBus, TcpBus, Unit, free_port, sdm630, smp, words, xy_md02
-from tests.support.gateway import model_at_hour
+from tests.support.gateway import Command, model_at_hour, read_registers
 from tests.support.sites import flat_model
 from tests.support.snapshots import snapshot
 
@@ -55,14 +58,16 @@ def test_text_from_a_file_cannot_drive_the_terminal(gateway, edge, tmp_path):
     assert "\\x1b[2Jmine" in edge("check", "-c", gateway.config)[1]
 
 
-def test_scan_names_the_likely_profile_of_each_unit(edge, tmp_path):
+def test_scan_names_the_likely_profile_of_each_unit(edge, tmp_path, monkeypatch):
+    monkeypatch.setattr("pvsplit_edge.inputs.modbus.scanner.RTU_GAP_S", 0.0)
     eastron = dict.fromkeys(range(80), 0) | words("f", 231.0, 0) | words("f", 229.0, 2) | sdm630(3.2)
     units = {1: Unit(eastron), 2: Unit(smp(640)), 3: Unit(xy_md02(-4)), 4: Unit({900: 1})}
     with PtyBus(units, tmp_path / "adapter") as bus:
         status, said = edge("scan", bus.link, "--units", "1-4", "--timeout", 30)
     blocks = said.split("unit ")[1:]
     likely = [[line.split()[1] for line in block.splitlines() if "likely" in line] for block in blocks]
-    assert (status, likely) == (0, [["eastron-sdm630", "eastron-sdm72"], ["kipp-zonen-smp"], ["xy-md02"], []])
+    eastrons = ["eastron-sdm630", "eastron-sdm72", "eastron-sdm54", "eastron-x96"]
+    assert (status, likely) == (0, [eastrons, ["kipp-zonen-smp"], ["xy-md02"], []])
     assert "no built-in profile fits" in blocks[3]
 
 
@@ -97,3 +102,53 @@ def test_a_fault_that_comes_and_goes_does_not_flood_the_journal(capsys):
     for turn in range(1000):
         journal.follow(snapshot(model=None, problems={"meter": "no answer"} if turn % 2 else {}))
     assert capsys.readouterr().err.splitlines() == ["meter: no answer", "meter: well again"] * 5
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({"state/state.json": "", "state/state.backup.json": ""}, "lifetime energy is unknown"),
+        ({"state/state.json": '{"version": 99}'}, "upgrade pvsplit"),
+        ({"state/log": ""}, "cannot write to"),
+        ({"state": ""}, "cannot write to"),
+    ],
+)
+def test_check_finds_what_is_wrong_with_the_state_and_changes_nothing(gateway, edge, tmp_path, files, cause):
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    before = set(tmp_path.rglob("*"))
+    status, said = edge("check", "-c", gateway.config)
+    assert status == 1 and cause in said and set(tmp_path.rglob("*")) == before
+
+
+def test_check_finds_outputs_that_cannot_start_or_connect(gateway, edge):
+    gateway.configure(http={"listen": f"127.0.0.1:{gateway.port}"}, mqtt={"port": free_port()})
+    status, said = edge("check", "-c", gateway.config)
+    assert status == 1 and "cannot listen on" in said and "no connection to the broker" in said
+
+
+def test_check_asks_a_running_daemon_about_its_outputs(gateway, edge):
+    gateway.configure(mqtt={"port": free_port()})
+    gateway.start().wait_for_line("mqtt: no connection")
+    status, said = edge("check", "-c", gateway.config)
+    assert status == 1 and "FAILED: no connection to the broker" in said and "cannot listen" not in said
+
+
+def test_check_warns_of_power_that_the_site_cannot_have(gateway, edge, tmp_path):
+    save_model(replace(gateway.model, fusion=Fusion(spreads_kw=(1.0,))), tmp_path / "model.json")
+    gateway.meter.registers = sdm630(5000)
+    assert "do not fit together" in edge("check", "-c", gateway.config)[1]
+
+
+def test_verbose_shows_what_devices_send_and_quiet_hides_notes(gateway):
+    with Command("run", "--verbose", "-c", gateway.config) as daemon:
+        daemon.wait_for_line(f"{gateway.buses['meter'].link}: function 4, wire address 52")
+    gateway.configure(**{role: {"link": f"tcp://127.0.0.1:{(port := free_port())}"} for role in gateway.buses})
+    simulator = Command("--quiet", "simulate", "-c", gateway.config, "--speed", 2)
+    try:
+        simulator.wait_for_line("the configuration has no simulator_clock")
+        assert read_registers(port, 1, 1)
+    finally:
+        simulator.stop()
+    assert len(simulator.lines) == 1

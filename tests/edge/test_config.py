@@ -6,6 +6,7 @@ import pytest
 
 from pvsplit_edge.config import load_config
 from pvsplit_edge.devices import profile
+from pvsplit_edge.example_config import EXAMPLES, SERVICE_STATE_DIR, config_text
 from pvsplit_edge.link import Line, parse_link
 from pvsplit_edge.outputs.listening import parse_listen
 from pvsplit_shared.errors import InputError
@@ -57,7 +58,8 @@ def test_a_listener_defaults_to_loopback(load):
 
 def test_the_example_loads_as_it_is_and_with_every_key_switched_on(load):
     example = (ROOT / "deploy" / "edge.toml").read_text()
-    assert len(load(example).devices) == 2
+    assert example == config_text({"meter": EXAMPLES["meter"][1]}, SERVICE_STATE_DIR)
+    assert len(load(example).devices) == 1
     assert len(load(re.sub(r"(?m)^#(?=[a-z\[])", "", example)).devices) == 4
 
 
@@ -79,7 +81,7 @@ def test_an_editors_encoding_and_line_ends_do_not_matter(load, encoding, line_en
         ("cycle_s = 1.0", "cycle_s = 0", "cycle_s must be from"),
         ("cycle_s = 1.0", "cycle_s = nan", "cycle_s must be a number"),
         ("cycle_s = 1.0", "cycle_s = 1,5", "line 3"),
-        ("cycle_s = 1.0", "version = 2", "version cannot be 2"),
+        ("cycle_s = 1.0", "version = 2", "upgrade pvsplit"),
         ('"state"', "“state”", "word processor"),
         (":1502", ":99999", "modbus.listen"),
         (':1502"', ':1502"\njit = false', "jit is inside the table 'modbus'"),
@@ -89,6 +91,9 @@ def test_an_editors_encoding_and_line_ends_do_not_matter(load, encoding, line_en
         ("tcp://127.0.0.1:5020", "rtu:///dev/x?parity=X", "parity cannot be 'X'"),
         ("tcp://127.0.0.1:5020", "serial:///dev/x", "starts with rtu://"),
         ("tcp://127.0.0.1:5020", "rtu+tcp://127.0.0.1:5021", "settings must agree"),
+        ("tcp://127.0.0.1:5020", "http://127.0.0.1:5020", "starts with rtu:// or tcp://"),
+        ("eastron-sdm630", "shelly-3em", "starts with http:// or https:// or mqtt://"),
+        ("unit = 1", 'topic = "a"', "topic has no meaning"),
         ("unit = 1", 'mounting = "tilted"', "remounted level"),
         ("unit = 1", "max_age_s = 0.5", "at least cycle_s"),
         ("[modbus]", "[log]\nstep_s = 7\n[modbus]", "divide a day"),
@@ -139,7 +144,7 @@ def mutated(chance, text):
 
 def test_fuzzed_configurations_and_profiles_are_only_ever_refused_cleanly(load, tmp_path):
     chance, refused = random.Random(3), 0
-    names = ("kipp-zonen-smp", "chint-dtsu666", "sunspec-meter", "dsmr-p1", "eastron-sdm72")
+    names = ("kipp-zonen-smp", "chint-dtsu666", "sunspec-meter", "dsmr-p1", "eastron-sdm72", "shelly-3em", "victron-gx")
     profiles = [(profile._BUILT_IN / f"{name}.toml").read_text() for name in names]
     for turn in range(600):
         try:
@@ -166,3 +171,38 @@ def test_a_device_table_overrides_the_pace_of_its_profile(load):
     meter = '[meter]\nprofile = "dsmr-p1-v4"\nlink = "serial:///dev/p1"\n'
     devices = [load(meter + more).devices[0] for more in ("", "update_s = 5\nresponse_s = 2")]
     assert [(device.update_s, device.response_s) for device in devices] == [(10, 0), (5, 2)]
+
+
+def test_a_profile_brings_its_unit_and_its_waits(load):
+    def meter(profile, more=""):
+        return load(f'[meter]\nprofile = "{profile}"\nlink = "tcp://127.0.0.1"\n{more}').devices[0]
+
+    assert [meter("victron-gx").unit, meter("victron-gx", "unit = 0").unit, meter("abb-b23").unit] == [100, 0, 1]
+    huawei = [meter("huawei-sun2000", more) for more in ("", "timeout_s = 2\ngap_s = 0\nconnect_delay_s = 0")]
+    assert [(each.timeout_s, each.gap_s, each.connect_delay_s) for each in huawei] == [(5, 1, 1), (2, 0, 0)]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ('link = "http://admin:hunter2@meter"', "has a key of its own"),
+        ('link = "http://meter/cm?user=admin&password=hunter2"', "has a key of its own"),
+        ('link = "http://admin:hunter2/@meter"', "not a link"),
+        ('link = "admin:hunter2@meter"', "not a link"),
+        ('link = "http://meter"\npassword = "hunter2"', "did you mean 'password_file'"),
+        ('link = "http://meter"', "names no path"),
+        ('link = "http://meter"\npath = "/a b"', "%20"),
+        ('link = "http://meter"\npath = "/"\nca_file = "ca.pem"', "https://"),
+        ('link = "http://meter"\npath = "/"\npassword_file = "secret"', "needs username"),
+        ('link = "mqtt://broker"', "needs `topic`"),
+        ('link = "mqtt://broker"\ntopic = "tele/+/SENSOR"', "wildcard"),
+        (
+            'link = "mqtt://b"\ntopic = "t"\n[battery]\nprofile = "generic-w"\nlink = "mqtt://b"\ntopic = "t"',
+            "same device",
+        ),
+    ],
+)
+def test_a_mistake_on_a_network_link_is_named_and_no_password_is(load, keys, cause):
+    with pytest.raises(InputError, match=cause) as refusal:
+        load(f'[meter]\nprofile = "generic-w"\n{keys}')
+    assert "hunter2" not in str(refusal.value)

@@ -35,6 +35,12 @@ def device_rows(measures):
             number = profile.modbus.value
             order = ", low word first" if number.word_order == "low_first" else ""
             where = f"FC{profile.modbus.function} at {number.address}, {number.type}{order}"
+            where += "".join(f", plus {more.address}" for more in profile.modbus.add)
+            where += "".join(f", less {less.address}" for less in profile.modbus.subtract)
+            where += f"; unit {profile.unit}" if profile.unit != 1 else ""
+        if profile.json:
+            fields = " + ".join(f"`{field}`" for field in profile.json.add if field) or "A number, or `field`"
+            where = f"{fields} from `{profile.json.path}`" if profile.json.path else fields
         return [f"`{name}`", profile.title, where, profile.serial, profile.grade, profile.advice]
 
     return [row(name, profile) for name in built_in_names() if (profile := load_profile(name)).measures == measures]

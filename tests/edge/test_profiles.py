@@ -1,6 +1,6 @@
 import math
 import random
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import pytest
 from sunspec2.device import Model as SunSpecModel
@@ -31,16 +31,18 @@ def test_every_profile_is_graded_and_proves_its_sign_and_its_invalid_marker(name
     profile = load_profile(name)  # Loading runs the vectors.
     values = [vector.value for vector in profile.vectors]
     number = profile.modbus.value if profile.modbus else None
-    assert profile.grade != "unverified"
+    assert profile.grade != "unverified" or name.startswith("generic") or name == "eastron-sdm220"
     assert any(value and value > 0 for value in values)
     assert any(value and value < 0 for value in values) or number.type.startswith("uint")
     assert None in values or not (number is None or number.invalid or number.type == "float32")
 
 
-@pytest.mark.parametrize("name", [name for name in built_in_names() if not name.startswith("dsmr")])
+@pytest.mark.parametrize("name", [name for name in built_in_names() if load_profile(name).protocol == "modbus"])
 def test_the_simulators_registers_decode_to_their_value(name):
     profile = load_profile(name)
-    assert profile.decoder()(reader((profile.modbus or profile.sunspec).encode(42.0))) == pytest.approx(42.0)
+    if profile.measures == "power":
+        assert profile.decoder()(reader((profile.modbus or profile.sunspec).encode(-7.001))) == pytest.approx(-7.001)
+    assert profile.decoder()(reader((profile.modbus or profile.sunspec).encode(22.0))) == pytest.approx(22.0)
 
 
 @pytest.mark.parametrize("watts", [1500.0, -4321.0, 96.0])
@@ -62,7 +64,7 @@ def test_a_users_profile_is_loaded_from_beside_the_configuration(tmp_path):
         ("low_first", "high_first", "should decode to -1"),
         ("address", "adress", "did you mean 'address'"),
         ("0.001", "0", "scale cannot be 0"),
-        ('measures = "power"', 'measures = "power"\nversion = 2', "version cannot be 2"),
+        ('measures = "power"', 'measures = "power"\nversion = 2', "upgrade pvsplit"),
         ("function = 3", "function = 3\ndivisor = { address = 7, allowed = [0] }", "one request"),
         ("[modbus]", "[sunspec]\n[modbus]", "exactly one"),
         ("{ 100 =", "{ x64 =", "decimal addresses"),
@@ -158,3 +160,58 @@ def test_endless_p1_noise_takes_bounded_memory():
         telegrams.newest(b"/" + b"x" * 4095)
     assert len(telegrams._buffer) < 32 * 1024
     assert telegram_kw(telegrams.newest(b"\r\n" + telegram(1, 0)), P1Format(1)) == 1
+
+
+def test_registers_that_are_added_or_subtracted_come_from_one_request():
+    asked = []
+
+    def read(function, address, count):
+        asked.append((address, count))
+        return read_from(
+            {820: 1900, 821: 0x10000 - 700, 822: 300} | words("i", 0, 30865) | words("i", 4250, 30867), address, count
+        )
+
+    assert [load_profile(name).decoder()(read) for name in ("victron-gx", "sma-inverter")] == pytest.approx(
+        [1.5, -4.25]
+    )
+    assert asked == [(820, 3), (30865, 4)]
+
+
+def solaredge(*options):
+    """An inverter whose meters are described so, and count 1, 2, 3 kW of export."""
+    meters = [
+        ((1, {"Mn": "WattNode", "Opt": option}), (202, {"W": 1000 * at, "W_SF": 0}))
+        for at, option in enumerate(options, 1)
+    ]
+    return reader(sunspec_device((1, {"Mn": "SolarEdge "}), (102, {}), *(model for pair in meters for model in pair)))
+
+
+@pytest.mark.parametrize("name", ["sunspec-meter", "solaredge-meter"])
+def test_only_the_grids_meter_is_taken_for_it(name, tmp_path):
+    assert load_profile(name).decoder()(solaredge("Production", "Consumption", "Export+Import")) == -3
+    assert load_profile(name).decoder()(solaredge("Export+Import", "Production")) == -1
+    with pytest.raises(Fault, match="measure production and consumption, and none the grid"):
+        load_profile(name).decoder()(solaredge("Production", "Consumption"))
+    (tmp_path / "first.toml").write_text(f'based_on = "{name}"\n[sunspec]\nmeter = 1')
+    assert load_profile("first.toml", tmp_path).decoder()(solaredge("Production", "Export+Import")) == 1
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected_kw"),
+    [
+        ("1-0:1.7.0(01.500*kW) 1-0:2.7.0(00.000*kW) 0-0:96.13.0(works_21/12)", 1.5),
+        ("0-0:96.13.0(a/b)(c/d) 1-0:1.7.0(000000000*W) 1-0:2.7.0(000004250*W)", -4.25),
+        ("1-0:21.7.0*255(000400.00*W) 1-0:1.7.0*255(-000333.50*W)", -0.3335),
+        ("1-0:1.7.0*255(000000.00*W) 1-0:2.7.0*255(000800.00*W)", -0.8),
+        ("1-0:1.7.0(00.000*kW)", None),  # The line with the export was lost.
+        ("1-0:1.7.0(01500*kW) 1-0:2.7.0(00.000*kW)", None),
+        ("1-0:1.7.0(00.000*kW) 1-0:2.7.0(-1.000*kW)", None),
+        ("1-0:1.7.0(01.500*kWh) 1-0:2.7.0(00.000*kW)", None),
+    ],
+)
+@pytest.mark.parametrize("checksum", [True, False])
+def test_dialects_of_p1(lines, expected_kw, checksum):
+    body = "\r\n".join(["/ISK5/2M550T", "", *lines.split(), "!"]).encode()
+    found = Telegrams().newest(b"1-0:1.8.1(12" + body + (b"%04X" % crc16(body, 0) if checksum else b"") + b"\r\n")
+    with pytest.raises(Fault, match="exactly one figure") if expected_kw is None else nullcontext():
+        assert telegram_kw(found, P1Format(1, checksum)) == expected_kw

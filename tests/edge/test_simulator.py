@@ -1,5 +1,7 @@
 import gzip
+import json
 import math
+import subprocess
 import time
 
 import pytest
@@ -9,7 +11,9 @@ from pvsplit_edge.simulator.playback import Playback
 from pvsplit_edge.simulator.rows import Row, replayed_rows
 from pvsplit_edge.timing.replay_clock import REGISTERS, ReplayRow, finished_address
 from pvsplit_shared.errors import InputError
+from tests.support.devices import free_port
 from tests.support.gateway import Command, wait_for
+from tests.support.programs import program
 from tests.support.snapshots import NOON_S
 
 CSV = """\
@@ -103,3 +107,40 @@ def test_the_simulator_never_replaces_a_file_with_its_pty(tmp_path):
     simulator = Command("simulate", "--pty", tmp_path / "tty")
     simulator.wait_for_line("pvsplit-edge: [meter] link")
     assert simulator.process.wait() == 2 and (tmp_path / "tty").read_text() == "mine"
+
+
+def test_a_replay_over_http_and_mqtt_reaches_the_daemon_row_for_row(gateway, tmp_path):
+    broker = {"link": f"mqtt://127.0.0.1:{free_port()}", "topic": "weather"}
+    gateway.configure(
+        simulator_clock=f"tcp://127.0.0.1:{free_port()}",
+        log={"step_s": 600},
+        meter={"profile": "shelly-3em", "link": f"http://127.0.0.1:{free_port()}"},
+        pyranometer=broker | {"profile": "generic-wm2", "field": "sun.ghi"},
+        thermometer=broker | {"profile": "generic-fahrenheit", "field": "air"},
+    )
+    (tmp_path / "model.json").unlink()
+    (tmp_path / "day.csv").write_text(CSV.replace("-1.5", "12.5").replace(",0,20", ",700,"))
+    with Command("simulate", "-c", gateway.config, "--replay", tmp_path / "day.csv", "--speed", "inf") as simulator:
+        daemon = gateway.start()
+        simulator.wait_for_line("the replay has ended")
+        assert daemon.stop() == 0
+    logged = [line.split(",")[1:] for line in next(tmp_path.glob("state/log/*.csv")).read_text().splitlines()[1:]]
+    assert logged == [
+        ["-4.2500", "812.30", "12.50"],
+        ["", "790.00", "20.00"],
+        ["1.0000", "700.00", ""],
+        ["2.0000", "700.00", ""],
+    ]
+
+
+def test_mosquittos_own_client_reads_the_simulated_broker(gateway, tmp_path):
+    link = f"mqtt://127.0.0.1:{(port := free_port())}"
+    gateway.configure(
+        meter={"profile": "tasmota-mqtt", "link": link, "topic": "grid"}, pyranometer=None, thermometer=None
+    )
+    (tmp_path / "day.csv").write_text(CSV)
+    with Command("simulate", "-c", gateway.config, "--replay", tmp_path / "day.csv"):
+        heard = subprocess.check_output(
+            [program("mosquitto_sub"), "-h", "127.0.0.1", "-p", str(port), "-t", "grid", "-C", "1"]
+        )
+    assert json.loads(heard) == {"SML": {"Power_curr": -4250}}

@@ -4,16 +4,19 @@ import math
 import time
 from dataclasses import replace
 
+import pytest
+
 from pvsplit_edge.readings import Role
 from pvsplit_edge.snapshot import Alarm
 from tests.support.sites import flat_model
 from tests.support.snapshots import NOON_S, snapshot, unknown_snapshot, working
-from tests.support.soak import Soak
+from tests.support.soak import WIRINGS, Soak
 from tests.support.soak_oracle import Oracle, Source
 
 
-def test_random_faults_bring_no_crash_no_wrong_value_and_no_leak(tmp_path):
-    with Soak(tmp_path, seed=0) as soak:
+@pytest.mark.parametrize("wiring", WIRINGS)
+def test_random_faults_bring_no_crash_no_wrong_value_and_no_leak(tmp_path, wiring):
+    with Soak(tmp_path, 0, wiring) as soak:
         soak.run(cycles=500)
         assert soak.failures() == []
     assert {"ok", "unknown", "MISSING", "HELD", "clock_untrusted"} <= soak.oracle.seen.keys()

@@ -29,6 +29,10 @@ def crc16(content, crc=0xFFFF):
     return crc
 
 
+def rtu_frame(unit, pdu):
+    return bytes([unit]) + pdu + crc16(bytes([unit]) + pdu).to_bytes(2, "little")
+
+
 def words(code, value, address):
     packed = struct.pack(">" + code, value)
     return dict(enumerate(struct.unpack(f">{len(packed) // 2}H", packed), address))
@@ -84,7 +88,7 @@ class _Bus:
     """Like a real line, it deals with one request at a time. It starts plugged in."""
 
     def __init__(self, units, rtu):
-        self.units, self.rtu, self.echo = units, rtu, False
+        self.units, self.rtu, self.echo, self.fixed_transaction = units, rtu, False, None
         self._random = random.Random(0)
         self._thread = None
         self.plug()
@@ -112,7 +116,8 @@ class _Bus:
     def _run(self):
         while not self._stopping:
             with suppress(OSError):
-                self._buffer += self._receive(0.02)
+                received = self._receive(0.02)
+                self._buffer += received
                 if replies := self._replies():
                     self._send(replies)
 
@@ -122,18 +127,20 @@ class _Bus:
             frame, self._buffer = self._buffer[:size], self._buffer[size:]
             number, *request = struct.unpack(">BBHH", frame[:6] if self.rtu else frame[6:])
             replies += frame if self.echo else b""
-            if unit := self.units.get(number):
+            intact = frame == rtu_frame(frame[0], frame[1:6]) if self.rtu else frame[2:6] == b"\0\0\0\6"
+            if intact and (unit := self.units.get(number)):
                 fault = unit.once.pop(0) if unit.once else unit.fault
                 replies += self._spoil(self._frame(frame, number, unit.answer(*request, fault)), fault)
                 if fault == "late" and not self._stopping:
                     time.sleep(unit.late_s)
-            self._buffer += self._receive(0)  # What was asked meanwhile is answered right behind.
+            received = self._receive(0)  # What was asked meanwhile is answered right behind.
+            self._buffer += received
         return replies
 
     def _frame(self, request, number, pdu):
         if self.rtu:
-            return bytes([number]) + pdu + crc16(bytes([number]) + pdu).to_bytes(2, "little")
-        return request[:4] + struct.pack(">HB", len(pdu) + 1, number) + pdu
+            return rtu_frame(number, pdu)
+        return (self.fixed_transaction or request[:2]) + request[2:4] + struct.pack(">HB", len(pdu) + 1, number) + pdu
 
     def _spoil(self, frame, fault):
         if fault == "reset":
@@ -147,10 +154,14 @@ class _Bus:
 
 
 class TcpBus(_Bus):
-    """With `rtu`, a transparent gateway: a late reply goes to whichever client is connected by then."""
+    """With `rtu`, a transparent gateway: a late reply goes to whichever client is connected by then.
+
+    On each new connection it ignores requests for `deaf_s`, and sends `greeting` just ahead of its first reply.
+    """
 
     def __init__(self, units, rtu=False):
         self.port, self.connections = free_port(), 0
+        self.deaf_s, self.greeting = 0.0, b""
         self.link = f"{'rtu+tcp' if rtu else 'tcp'}://127.0.0.1:{self.port}"
         super().__init__(units, rtu)
 
@@ -173,16 +184,23 @@ class TcpBus(_Bus):
             if self._listener in ready:
                 self._reset()
                 self._peer, self.connections = self._listener.accept()[0], self.connections + 1
+                self._accepted_s, self._unsent, self._buffer = time.monotonic(), self.greeting, b""
                 continue
             with suppress(OSError):
                 if chunk := self._peer.recv(1024):
-                    return chunk
+                    return chunk if time.monotonic() >= self._accepted_s + self.deaf_s else b""
             self._reset()
         return b""
 
     def _send(self, frames):
         if self._peer:
-            self._peer.sendall(frames)
+            unsent, self._unsent = self._unsent, b""
+            self._peer.sendall(unsent + frames)
+
+    def inject(self, frames):
+        """As a converter that copies another client's replies to us."""
+        with suppress(OSError):
+            self._send(frames)
 
 
 class Pty:

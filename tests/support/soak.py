@@ -1,6 +1,8 @@
 """The real daemon at a 4 ms cycle, under faults dealt at random from a seed.
 
 python -m tests.support.soak [CYCLES [SEED]]
+
+There are more kinds of link than roles, so it runs once for each wiring, with that many cycles each.
 """
 
 import pickle
@@ -23,26 +25,37 @@ from pvsplit_edge.readings import Role
 from pvsplit_edge.snapshot import Health
 from pvsplit_shared.model_file import checksum, save_model
 from tests.support import rigged_daemon
-from tests.support.devices import PtyBus, TcpBus, Unit
+from tests.support.devices import PtyBus, TcpBus
 from tests.support.gateway import Gateway, ModbusException, connect, model_at_hour, read_registers, request, wait_for
+from tests.support.json_devices import HttpDevice, MqttDevices
 from tests.support.soak_oracle import CYCLE_S, FROZEN_S, MAX_AGE_S, TIMEOUT_S, Oracle, Source
 
+WIRINGS = {
+    "modbus": {},  # TCP, RTU over TCP, and two units on a pty
+    "json": {Role.METER: "http", Role.THERMOMETER: "mqtt", Role.BATTERY: "mqtt"},  # and the pyranometer on a pty
+}
+_QUICK = {"timeout_s": TIMEOUT_S, "gap_s": 0, "max_age_s": MAX_AGE_S, "frozen_s": FROZEN_S}
 _KILLING_SHARE = 0.25  # of the run; the rest is one process, so that a leak can show
 _MAX_GROWTH_KIB = 2048
 
 
 class Soak(Gateway):
-    def __init__(self, folder, seed):
+    def __init__(self, folder, seed, wiring="modbus"):
         super().__init__(folder)
         self._chance, self._rig = random.Random(seed), rigged_daemon.Rig(folder)
-        self._sources = {role: Source(role) for role in Role}
-        self._lines = self._wire_up(*(source.unit for source in self._sources.values()))
+        self._sources = {role: Source(role, WIRINGS[wiring].get(role, "modbus")) for role in Role}
+        for unused in self.buses.values():
+            unused.unplug()
+        self.configure(cycle_s=CYCLE_S, jit=True, trust_clock=False, log={"step_s": 1, "flush_s": 1})
+        wire_up = self._wire_modbus if wiring == "modbus" else self._wire_json
+        self._lines = wire_up(*(source.unit for source in self._sources.values()))
+        misbehaviours = dict.fromkeys(fault for source in self._sources.values() for fault in source.unit.FAULTS)
         self._models = [model_at_hour(11, kwp) for kwp in (100.0, 120.0)]
         save_model(self._models[0], folder / "model.json")
         self.oracle = Oracle(self._sources, {checksum(model)[:8]: model for model in self._models})
         self.dealt, self.usage, self._reads, self._finished = Counter(), [], [], Event()
         self._faults = (
-            {name: partial(self._misbehave, name) for name in Unit.FAULTS}
+            {name: partial(self._misbehave, name) for name in misbehaviours}
             | {name: partial(self._lie, name) for name in Source.LIES}
             | {
                 "unplugged": self._unplug,
@@ -91,23 +104,30 @@ class Soak(Gateway):
         parts = [self.usage[at * size : (at + 1) * size] for at in range(5)]
         return [tuple(map(min, zip(*part, strict=True))) for part in parts]
 
-    def _wire_up(self, meter, pyranometer, thermometer, battery):
-        for unused in self.buses.values():
-            unused.unplug()
+    def _wire_modbus(self, meter, pyranometer, thermometer, battery):
         lines = [TcpBus({1: meter}), PtyBus({1: pyranometer, 2: thermometer}, self.folder / "adapter")]
         tcp, pty, rtu_tcp = map(self.enter_context, [*lines, TcpBus({1: battery}, rtu=True)])
-        quick = {"timeout_s": TIMEOUT_S, "gap_s": 0, "max_age_s": MAX_AGE_S, "frozen_s": FROZEN_S}
+        rtu_tcp.greeting = bytes.fromhex("9ca525c1d2e3")
         self.configure(
-            cycle_s=CYCLE_S,
-            jit=True,
-            trust_clock=False,
-            log={"step_s": 1, "flush_s": 1},
-            meter=quick | {"link": tcp.link},
-            pyranometer=quick | {"link": pty.link},
-            thermometer=quick | {"link": pty.link, "unit": 2},
-            battery=quick | {"link": rtu_tcp.link, "profile": "eastron-sdm630"},
+            meter=_QUICK | {"link": tcp.link},
+            pyranometer=_QUICK | {"link": pty.link},
+            thermometer=_QUICK | {"link": pty.link, "unit": 2},
+            battery=_QUICK | {"link": rtu_tcp.link, "profile": "eastron-sdm630"},
         )
         return [tcp, pty, rtu_tcp]
+
+    def _wire_json(self, meter, pyranometer, thermometer, battery):
+        web = self.enter_context(HttpDevice({"/now": meter}))
+        broker = self.enter_context(MqttDevices(self.folder, {"air": thermometer, "battery": battery}))
+        pty = self.enter_context(PtyBus({1: pyranometer}, self.folder / "adapter"))
+        topic = _QUICK | {"link": broker.link, "field": "value", "timeout_s": 1}
+        self.configure(
+            meter=_QUICK | {"link": web.link, "profile": "generic-kw", "path": "/now", "field": "value"},
+            pyranometer=_QUICK | {"link": pty.link},
+            thermometer=topic | {"profile": "generic-celsius", "topic": "air"},
+            battery=topic | {"profile": "generic-kw", "topic": "battery"},
+        )
+        return [web, broker, pty]
 
     def _launch(self):
         self._rig.synchronise()
@@ -158,7 +178,7 @@ class Soak(Gateway):
         self.usage.append((resident_kib, len(list((process / "fd").iterdir()))))
 
     def _misbehave(self, fault, undo):
-        unit = self._sources[self._chance.choice(list(Role))].unit
+        unit = self._chance.choice([each.unit for each in self._sources.values() if fault in each.unit.FAULTS])
         if self._chance.random() < 0.5:
             unit.once += [self._chance.choice([fault, None]) for _ in range(6)]
         else:
@@ -200,11 +220,15 @@ class Soak(Gateway):
 
 
 def main(cycles=100_000, seed=1):
+    return sum(soak_one(wiring, cycles, seed) for wiring in WIRINGS)
+
+
+def soak_one(wiring, cycles, seed):
     started_s = time.monotonic()
-    with tempfile.TemporaryDirectory() as folder, Soak(Path(folder), seed) as soak:
+    with tempfile.TemporaryDirectory() as folder, Soak(Path(folder), seed, wiring) as soak:
         soak.run(cycles)
         failures = soak.failures()
-    print(f"seed {seed}, {time.monotonic() - started_s:.0f} s, {soak.oracle.latest.energy_kwh:.3f} kWh")
+    print(f"{wiring}, seed {seed}, {time.monotonic() - started_s:.0f} s, {soak.oracle.latest.energy_kwh:.3f} kWh")
     print(f"faults dealt: {soak.dealt.total()} {dict(soak.dealt)}")
     print(f"cycles by state: {dict(soak.oracle.seen)}")
     print(f"last process: {soak.oracle.latest.timing.cycles} cycles; (KiB, handles) by fifth: {soak.usage_by_fifth()}")

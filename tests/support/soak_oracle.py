@@ -11,8 +11,10 @@ from pvsplit_shared.estimator import Estimator
 from pvsplit_shared.quality import ZERO_KW
 from pvsplit_shared.status import Status
 from tests.support.devices import Unit, sdm630, smp, xy_md02
+from tests.support.json_devices import Speaker
 
 CYCLE_S, TIMEOUT_S, MAX_AGE_S, FROZEN_S = 0.004, 0.03, 0.1, 0.1
+_TRANSIT_S = 1.0  # The gateway dates a message by its arrival, and on a loaded machine the broker may be this slow.
 
 # A device's first value, its resolution, how many values it counts through, and its registers.
 _RAMPS = {
@@ -29,23 +31,29 @@ class Source:
 
     LIES = ("implausible", "invalid", "frozen")
 
-    def __init__(self, role):
-        self.role, self.unit = role, Unit(self._registers, late_s=2.5 * TIMEOUT_S)
+    def __init__(self, role, link="modbus"):
+        self.role, self._transit_s = role, _TRANSIT_S if link == "mqtt" else 0.0
         self._first, self._resolution, self._span, self._encode = _RAMPS[role]
+        if link == "modbus":
+            self.unit, self._invalid = Unit(self._next, late_s=2.5 * TIMEOUT_S), _INVALID.get(role) or sdm630(math.nan)
+        else:
+            self._encode, self._invalid = lambda value: {"value": value}, {"value": None}
+            never_sent = self._encode(self._first + self._resolution / 2)
+            self.unit = Speaker(self._next, 2.5 * TIMEOUT_S, stale=never_sent)
         self._sent_s = defaultdict(lambda: deque(maxlen=500))
         self._count, self.lie = 0, None
 
     def sent(self, value, since_s, until_s):
         counts = (value - self._first) / self._resolution
-        times = self._sent_s[round(counts)].copy()
+        times, since_s = self._sent_s[round(counts)].copy(), since_s - self._transit_s
         return abs(counts - round(counts)) < 0.01 and any(since_s <= time_s <= until_s for time_s in times)
 
-    def _registers(self):
+    def _next(self):
         lie = self.lie
         if lie == "implausible":
             return self._encode(3000 if self.role.quantity != "power" else 21474.8)
         if lie == "invalid":
-            return _INVALID.get(self.role) or sdm630(math.nan)
+            return self._invalid
         if lie != "frozen":
             self._count = (self._count + 1) % self._span
         self._sent_s[self._count].append(time.monotonic())

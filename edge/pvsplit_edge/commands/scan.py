@@ -1,66 +1,75 @@
-"""Find the unit ids on one link, and the profiles that each is likely to need. It only ever reads."""
+"""Find the devices on one link, and the profiles that each is likely to need. It only ever reads."""
 
 import argparse
 import re
 import sys
-from itertools import groupby
+from dataclasses import replace
 from pathlib import Path
 
+from pvsplit_edge import inputs
 from pvsplit_edge.commands import show, within
-from pvsplit_edge.inputs.scanner import Match, Scanner, p1_matches
+from pvsplit_edge.devices.device import DeviceTable
+from pvsplit_edge.example_config import toml_value
+from pvsplit_edge.inputs.scanning import Match, ScanRequest, ScanResult
 from pvsplit_edge.link import parse_link
-from pvsplit_edge.readings import UNITS, LinkDown
+from pvsplit_edge.readings import UNITS, Fault
 from pvsplit_shared.errors import InputError
-
-_LONG_RUN = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("link", help="as in the configuration; quote it, since the shell acts on ? and &")
-    parser.add_argument("--units", type=_units, default="1-247", help="such as 1-10,126 (default: %(default)s)")
-    parser.add_argument("--timeout", type=within(0.001, 30), default=0.1, metavar="S", help="default: %(default)s")
-    parser.add_argument("--thorough", action="store_true", help="try every profile even on a unit that seems silent")
+    parser.add_argument("--timeout", type=within(0.001, 30), metavar="S", help="for each reply (Modbus: 0.1)")
+    modbus = parser.add_argument_group("Modbus")
+    modbus.add_argument("--units", type=_units, default="1-247", help="such as 1-10,126 (default: %(default)s)")
+    modbus.add_argument("--thorough", action="store_true", help="try every profile even on a unit that seems silent")
+    modbus.add_argument("--connect-delay", type=within(0, 30), metavar="S", help="wait this long after connecting")
+    modbus.add_argument("--ignore-transaction-id", action="store_true", help="for a device that does not repeat it")
+    network = parser.add_argument_group("HTTP and MQTT")
+    for flag in ("--username", "--password-file", "--token-file", "--ca-file"):
+        network.add_argument(
+            flag, default="", metavar="FILE" if "file" in flag else "NAME", help="as in the configuration"
+        )
+    network.add_argument("--topic", default="", metavar="FILTER", help="the topics to listen to (default: all)")
+    network.add_argument(
+        "--listen", type=within(0.1, 3600), default=ScanRequest.listen_s, metavar="S", help="default: %(default)s"
+    )
 
 
 def run(options: argparse.Namespace) -> int:
-    link = parse_link(options.link, Path.cwd())
-    if link.scheme == "serial":
-        matches = p1_matches(options.link)
-        if matches:
-            _report("P1 port", matches)
-        else:
-            show("No P1 telegram came. For a Modbus line, start the link with rtu://.")
-        return int(not matches)
-    scanner = Scanner(link, options.timeout, options.thorough)
-    found: dict[int, list[Match]] = {}
+    same_name = ("ignore_transaction_id", "username", "password_file", "token_file", "ca_file", "topic")
+    table = DeviceTable(
+        "",
+        options.link,
+        timeout_s=options.timeout,
+        connect_delay_s=options.connect_delay,
+        **{key: getattr(options, key) for key in same_name},
+    )
+    result = scan(ScanRequest(table, Path.cwd(), options.units, options.thorough, options.listen))
+    for label, matches in result.found.items():
+        show(f"{label}:" if matches else f"{label}: answers, but no built-in profile fits")
+        for match in matches:
+            show(f"  {'likely' if match.evidence == matches[0].evidence > 0 else 'possible':<10}{describe(match)}")
+    if not result.found:
+        show(f"Nothing answered on {parse_link(options.link, Path.cwd())}.")
+    for advice in result.advice:
+        show(advice)
+    return int(not result.found)
+
+
+def scan(request: ScanRequest) -> ScanResult:
+    plugin = inputs.find(parse_link(request.table.link, request.folder).scheme)
+    assert plugin, "every scheme has its input"
     try:
-        for unit in options.units:
-            _progress(f"trying unit {unit}; found {len(found)}")
-            if (answer := scanner.identify(unit)) is not None:
-                found[unit] = answer
-    except LinkDown as fault:
+        return plugin.scan(replace(request, progress=_progress))
+    except Fault as fault:
         raise InputError(str(fault)) from None
-    except KeyboardInterrupt:
-        pass  # Show what was found so far.
     finally:
         _progress("")
-        scanner.close()
-    _report_units(found)
-    if not found:
-        show(f"Nothing answered on {link}.")
-        show("Check the wiring, and try a longer --timeout or other serial settings.")
-    return int(not found)
 
 
-def _report_units(found: dict[int, list[Match]]) -> None:
-    # Many TCP devices ignore the unit id, and so answer on a long run of them.
-    for _, run_of_units in groupby(enumerate(found), lambda pair: (pair[1] - pair[0], _names(found[pair[1]]))):
-        units = [unit for _, unit in run_of_units]
-        if len(units) >= _LONG_RUN:
-            _report(f"units {units[0]}-{units[-1]}", found[units[0]])
-        else:
-            for unit in units:
-                _report(f"unit {unit}", found[unit])
+def describe(match: Match) -> str:
+    field = f"   field = {toml_value(match.keys['field'])}" if "field" in match.keys else ""
+    return f"{match.name:<22}{match.value:>12.6g} {UNITS[match.measures]}{field}"
 
 
 def _units(text: str) -> list[int]:
@@ -69,17 +78,6 @@ def _units(text: str) -> list[int]:
     if not all(spans) or not units or max(units) > 255:
         raise argparse.ArgumentTypeError("must be unit ids up to 255, such as 1-10,126")
     return sorted(units)
-
-
-def _names(matches: list[Match]) -> list[str]:
-    return [match.name for match in matches]
-
-
-def _report(label: str, matches: list[Match]) -> None:
-    show(f"{label}:" if matches else f"{label}: answers, but no built-in profile fits")
-    for match in matches:
-        rank = "likely" if match.evidence == matches[0].evidence > 0 else "possible"
-        show(f"  {rank:<10}{match.name:<22}{match.value:>12.6g} {UNITS[match.measures]}")
 
 
 def _progress(text: str) -> None:

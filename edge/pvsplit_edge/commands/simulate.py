@@ -6,6 +6,7 @@ A daemon whose configuration has `simulator_clock` takes its time from here, and
 
 import argparse
 import json
+import logging
 import math
 import os
 import signal
@@ -30,6 +31,8 @@ from pvsplit_shared.model_file import load_model
 _PROFILES = {"power": "eastron-sdm630", "irradiance": "kipp-zonen-smp", "temperature": "xy-md02"}
 _CLOCK_PORT = 5019  # The devices take the ports that follow.
 _SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,17 +66,17 @@ def run(options: argparse.Namespace) -> int:
     if math.isinf(options.speed) and not followed:
         raise InputError("--speed inf needs a daemon to wait for: set simulator_clock in the configuration")
     speed = 0 if options.manual else options.speed
-    playback = Playback(chain([first], rows), speed, followed, on_end=lambda: _tell("the replay has ended"))
+    playback = Playback(chain([first], rows), speed, followed, on_end=lambda: _log.info("the replay has ended"))
     signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
     with ExitStack() as closing:
         serve_devices(config, playback, closing)
         if text:
             show(text)
         if followed:
-            _tell(f'each row waits for a daemon with simulator_clock = "{config.simulator_clock}"')
+            _log.info(f'each row waits for a daemon with simulator_clock = "{config.simulator_clock}"')
         elif own_time:
-            _tell("the configuration has no simulator_clock, so the daemon will place the sun by the real time")
-        _tell("ready")
+            _log.warning("the configuration has no simulator_clock, so the daemon will place the sun by the real time")
+        _log.info("ready")
         if options.manual:
             Thread(target=_release_by_line, args=(playback,), daemon=True).start()
         signal.sigwait(_SIGNALS)
@@ -111,7 +114,3 @@ def _release_by_line(playback: Playback) -> None:
     while chunk := os.read(sys.stdin.fileno(), 4096):
         for _ in range(chunk.count(b"\n")):
             playback.release()
-
-
-def _tell(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from threading import Event
 from typing import NamedTuple
 
-from pvsplit_edge.inputs.modbus_client import ModbusClient
+from pvsplit_edge.inputs.modbus.client import ModbusClient
 from pvsplit_edge.inputs.pollers import Poller
 from pvsplit_edge.link import Link
 from pvsplit_edge.readings import Fault, Reading, Role

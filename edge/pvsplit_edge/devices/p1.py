@@ -11,7 +11,10 @@ from pvsplit_shared.records import Within
 
 _MAX_TELEGRAM_BYTES = 16 * 1024
 _END = re.compile(rb"\n![^\r\n]{0,8}\r?\n")
+# A header starts its line, unless noise came first. A slash in a data line is inside a bracket that ends the line.
+_HEADER = re.compile(rb"^/|/(?![^\n]*\)\r?\n)", re.MULTILINE)
 _IMPORT, _EXPORT = "1-0:1.7.0", "1-0:2.7.0"
+_FIGURE = rb"(?:\*255)?\(([-+]?\d{1,9}(?:\.\d{1,5})?)\*(k?)W\)\r?(?=\n)"
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,8 @@ class Telegrams:
         self._buffer, telegram = self._buffer[-_MAX_TELEGRAM_BYTES:] + chunk, b""
         while end := _END.search(self._buffer):
             text, self._buffer = self._buffer[: end.end()], self._buffer[end.end() :]
-            # The header is the last line with a slash, and may hold more of them.
-            if (slash := text.rfind(b"/")) >= 0:
-                telegram = text[text.index(b"/", text.rfind(b"\n", 0, slash) + 1) :]
+            if slashes := [found.start() for found in _HEADER.finditer(text)]:  # A header may hold several.
+                telegram = text[text.index(b"/", text.rfind(b"\n", 0, slashes[-1]) + 1) :]
         return telegram
 
 
@@ -45,14 +47,19 @@ def telegram_kw(telegram: bytes, form: P1Format) -> float:
         raise Fault("the telegram has no checksum; a meter before DSMR 4 needs the profile dsmr-p1-v2")
     if stated and not (re.fullmatch(rb"[0-9A-Fa-f]{1,4}", stated) and int(stated, 16) == _crc16_arc(body + mark)):
         raise Fault("the telegram's checksum is wrong; check the cable and the serial settings")
+    if f"\n{_IMPORT}*255(".encode() in body and b":2.7.0" not in body:  # as an Easymeter Q3D writes it
+        return _figure_kw(body, _IMPORT, signed=True)
     return _figure_kw(body, _IMPORT) - _figure_kw(body, _EXPORT)
 
 
-def _figure_kw(body: bytes, code: str) -> float:
-    figures = re.findall(rb"\n" + re.escape(code.encode()) + rb"\((\d{1,6}\.\d{1,4})\*kW\)\r?(?=\n)", body)
-    if len(figures) != 1:
-        raise Fault(f"the telegram does not hold exactly one figure in kW for {code}")
-    return float(figures[0])
+def _figure_kw(body: bytes, code: str, signed: bool = False) -> float:
+    figures = re.findall(rb"\n" + re.escape(code.encode()) + _FIGURE, body)
+    if len(figures) == 1:
+        number, kilo = figures[0]
+        # A figure in kW always has decimals. Without a checksum, a lost point would pass for a large number.
+        if (signed or float(number) >= 0) and (b"." in number or not kilo):
+            return float(number) / (1 if kilo else 1000)
+    raise Fault(f"the telegram does not hold exactly one figure in kW or W for {code}")
 
 
 def _crc16_arc(content: bytes) -> int:

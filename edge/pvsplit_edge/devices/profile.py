@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from pvsplit_edge.devices.documents import DocumentMap
 from pvsplit_edge.devices.p1 import P1Format, telegram_kw
 from pvsplit_edge.devices.registers import ReadRegisters, RegisterMap, Word
 from pvsplit_edge.devices.sunspec import SunSpecMeter, SunSpecReader
@@ -14,9 +15,18 @@ from pvsplit_edge.readings import Fault, Quantity
 from pvsplit_edge.text_files import read_toml
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import Within, parse_record, suggestion
+from pvsplit_shared.versions import Format
 
 _BUILT_IN = Path(__file__).parents[1] / "profiles"
+_PROTOCOLS = {"modbus": "modbus", "sunspec": "modbus", "p1": "p1", "json": "json"}  # by the table that gives the layout
 
+VERSIONS = Format(version_is_optional=True)
+
+Grade = Literal["two independent sources", "one source", "unverified"]
+Unit = Annotated[int, Within(0, 255)]
+Timeout = Annotated[float, Within(0.001, 30)]
+Gap = Annotated[float, Within(0, 5)]
+ConnectDelay = Annotated[float, Within(0, 30)]
 ResponseTime = Annotated[float, Within(0, 600)]
 UpdatePeriod = Annotated[float, Within(0, 3600)]
 
@@ -28,6 +38,7 @@ class Vector:
     words: Mapping[str, tuple[Word, ...]] = field(default_factory=dict)  # by first address; others read 0
     telegram: str = ""
     value: float | None = None
+    document: str = ""
 
     def __post_init__(self) -> None:
         if not all(key.isascii() and key.isdigit() and len(key) <= 5 for key in self.words):
@@ -42,8 +53,8 @@ class Vector:
 class Profile:
     title: str
     measures: Quantity
-    version: Literal[1] = 1
-    grade: Literal["two independent sources", "one source", "unverified"] = "unverified"
+    version: int = VERSIONS.version
+    grade: Grade = "unverified"
     serial: str = ""  # as it leaves the factory
     advice: str = ""
     modbus: RegisterMap | None = None
@@ -52,16 +63,26 @@ class Profile:
     vectors: tuple[Vector, ...] = ()
     response_s: ResponseTime = 0.0  # the time constant, which is a third of a data sheet's time to 95 %
     update_s: UpdatePeriod = 0.0  # between new values
+    json: DocumentMap | None = None
+    unit: Unit = 1
+    timeout_s: Timeout | None = None
+    gap_s: Gap = 0.0
+    connect_delay_s: ConnectDelay = 0.0
 
     def __post_init__(self) -> None:
-        if sum(part is not None for part in (self.modbus, self.sunspec, self.p1)) != 1:
-            raise InputError("it needs exactly one of the tables [modbus], [sunspec] and [p1]")
-        if not self.modbus and self.measures != "power":
+        if sum(getattr(self, table) is not None for table in _PROTOCOLS) != 1:
+            raise InputError("it needs exactly one of the tables [modbus], [sunspec], [p1] and [json]")
+        if (self.sunspec or self.p1) and self.measures != "power":
             raise InputError('with [sunspec] or [p1], measures must be "power"')
         if self.serial:
             Line.parse(self.serial)
         for at, vector in enumerate(self.vectors):
             self._prove(vector, f"vectors[{at}]")
+
+    @property
+    def protocol(self) -> str:
+        """What the device speaks. With the link's scheme, it decides which input reads the device."""
+        return next(protocol for table, protocol in _PROTOCOLS.items() if getattr(self, table))
 
     def decoder(self) -> Callable[[ReadRegisters], float]:
         """A reader for one Modbus device. It gives kW with import positive, W/m² or °C."""
@@ -75,6 +96,8 @@ class Profile:
         try:
             if self.p1:
                 value = telegram_kw(vector.telegram.replace("\n", "\r\n").encode(), self.p1)
+            elif self.json:
+                value = self.json.decode(vector.document.encode())
             else:
                 value = self.decoder()(lambda _, first, count: [registers.get(first + at, 0) for at in range(count)])
         except Fault as fault:
@@ -88,6 +111,10 @@ class Profile:
 
 def built_in_names() -> list[str]:
     return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def built_in_profiles(protocol: str) -> dict[str, Profile]:
+    return {name: profile for name in built_in_names() if (profile := load_profile(name)).protocol == protocol}
 
 
 def load_profile(name: str, folder: Path = Path()) -> Profile:
@@ -107,11 +134,11 @@ def _built_in(name: str) -> Path:
 
 
 def _table(path: Path) -> dict[str, Any]:
-    table = read_toml(path)
+    table = VERSIONS.upgraded(read_toml(path))
     if "based_on" not in table:
         return table
     base = _table(_built_in(str(table.pop("based_on"))))
-    del base["grade"]  # Neither the base's evidence nor its vectors vouch for a changed map.
-    if table.keys() & {"modbus", "sunspec", "p1"}:
+    base.pop("grade", None)  # Neither the base's evidence nor its vectors vouch for a changed map.
+    if table.keys() & _PROTOCOLS.keys():
         del base["vectors"]
     return base | table

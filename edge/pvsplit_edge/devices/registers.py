@@ -96,12 +96,16 @@ class Signature:
 
 @dataclass(frozen=True)
 class RegisterMap:
+    """The reading is (`value`, plus `add`, less `subtract`) × `factors` / `divisor`."""
+
     function: Literal[3, 4]
     value: Number
     divisor: Divisor | None = None
     factors: tuple[Number, ...] = ()  # such as transformer ratios
     conditions: tuple[Condition, ...] = ()
     signature: Signature | None = None
+    add: tuple[Number, ...] = ()  # such as the other phases
+    subtract: tuple[Number, ...] = ()  # such as export, where it has a register of its own
 
     def __post_init__(self) -> None:
         if self.divisor and not any(
@@ -113,7 +117,8 @@ class RegisterMap:
     def requests(self) -> list[range]:
         """Only the registers that are needed, with neighbours in one request so that they belong together."""
         singles = [part.address for part in (self.divisor, *self.conditions) if part]
-        return _runs([*singles, *(address for number in (self.value, *self.factors) for address in number.addresses)])
+        numbers = (self.value, *self.add, *self.subtract, *self.factors)
+        return _runs([*singles, *(address for number in numbers for address in number.addresses)])
 
     def read(self, read: ReadRegisters) -> float:
         words: dict[int, int] = {}
@@ -125,7 +130,9 @@ class RegisterMap:
                     with suppress(Fault):
                         read(2, *condition.cleared_by_inputs)
                 raise Fault(f"{condition.otherwise} (register {condition.address} is 0x{words[condition.address]:04X})")
-        value = math.prod(number.decode(words) for number in (self.value, *self.factors))
+        total = sum(number.decode(words) for number in (self.value, *self.add))
+        total -= sum(number.decode(words) for number in self.subtract)
+        value = math.prod((factor.decode(words) for factor in self.factors), start=total)
         return value / self.divisor.decode(words) if self.divisor else value
 
     def encode(self, value: float) -> dict[int, int]:
@@ -136,11 +143,20 @@ class RegisterMap:
         for factor in self.factors:
             words |= factor.encode(1.0)
         if not self.divisor:
-            return words | self.value.encode(value)
+            return words | self._encode_terms(value)
         for exponent in sorted(self.divisor.allowed, reverse=True):
             with suppress(Fault):
-                return words | {self.divisor.address: exponent & 0xFFFF} | self.value.encode(value * 10**exponent)
+                return words | {self.divisor.address: exponent & 0xFFFF} | self._encode_terms(value * 10**exponent)
         raise Fault(f"{value:g} is beyond the device's widest range")
+
+    def _encode_terms(self, total: float) -> dict[int, int]:
+        """Shared evenly among the registers that are added or, if it is negative, those that are subtracted."""
+        words = {at: 0 for number in (self.value, *self.add, *self.subtract) for at in number.addresses}
+        carriers, rest = (self.subtract, -total) if total < 0 and self.subtract else ((self.value, *self.add), total)
+        for done, number in enumerate(carriers[:-1]):
+            words |= number.encode(rest / (len(carriers) - done))
+            rest -= number.decode(words)
+        return words | carriers[-1].encode(rest)
 
 
 def read_from(words: Words, address: int, count: int) -> list[int]:

@@ -17,7 +17,9 @@ END = 0xFFFF
 _HOLDING = 3
 _COMMON, _INTEGER_METERS, _FLOAT_METERS = 1, range(201, 205), range(211, 215)
 _MAX_MODELS = 64
-_MAKER_REGISTERS = 16
+_MAKER, _OPTIONS = slice(0, 16), slice(32, 40)  # in the body of the common model
+# SolarEdge describes each meter in the options of the common model before it. The grid's says "Export+Import".
+_NOT_THE_GRID = ("production", "consumption")
 # At offsets from the model's id.
 _W = Number(18, "int16", invalid=(-0x8000,))
 _W_SF = Number(22, "int16", invalid=(-0x8000,))
@@ -28,7 +30,9 @@ _FLOAT_W = Number(28, "float32")
 class SunSpecMeter:
     """SunSpec leaves the sign of power to the maker."""
 
-    meter: Annotated[int, Within(1, 8)] = 1  # which of the chain's meters
+    meter: Annotated[int, Within(1, 8)] | None = (
+        None  # which of the chain's meters; by default the first that can be the grid's
+    )
     export_positive: bool = False
     export_positive_makers: tuple[str, ...] = ()
 
@@ -37,7 +41,7 @@ class SunSpecMeter:
         body = [213, 124] + [0] * 124
         for offset, word in _FLOAT_W.encode(power_kw * (-1000 if self.export_positive else 1000)).items():
             body[offset] = word
-        return dict(enumerate([*MARKER, _COMMON, 66, *[0] * 66, *body * self.meter, END, 0], BASES[0]))
+        return dict(enumerate([*MARKER, _COMMON, 66, *[0] * 66, *body * (self.meter or 1), END, 0], BASES[0]))
 
 
 class SunSpecReader:
@@ -60,16 +64,23 @@ class SunSpecReader:
         return sign * watts / 1000
 
     def _discover(self, read: ReadRegisters) -> tuple[int, int, int]:
-        makers, meters, seen = "", 0, []
+        makers, option, meters, seen = "", "", [], []
         for model, start in _chain(read):
             seen.append(model)
             if model == _COMMON:
-                makers += _text(read(_HOLDING, start + 2, _MAKER_REGISTERS)).lower()
-            meters += model in _INTEGER_METERS or model in _FLOAT_METERS
-            if meters == self._settings.meter:
-                known = any(maker.lower() in makers for maker in self._settings.export_positive_makers)
-                return model, start, -1 if known or self._settings.export_positive else 1
-        raise Fault(f"no SunSpec meter among the models {seen}; a Fronius meter has its own unit id, often 200")
+                body = read(_HOLDING, start + 2, _OPTIONS.stop)
+                makers, option = makers + _text(body[_MAKER]).lower(), _text(body[_OPTIONS]).strip("\0 ").lower()
+            elif model in _INTEGER_METERS or model in _FLOAT_METERS:
+                meters.append(next((word for word in _NOT_THE_GRID if word in option), ""))
+                if len(meters) == self._settings.meter or not (self._settings.meter or meters[-1]):
+                    known = any(maker.lower() in makers for maker in self._settings.export_positive_makers)
+                    return model, start, -1 if known or self._settings.export_positive else 1
+        if meters and not self._settings.meter:
+            raise Fault(
+                f"the device's meters measure {' and '.join(meters)}, and none the grid connection; "
+                "to read one all the same, give its number as sunspec.meter in a profile of your own"
+            )
+        raise Fault(f"no SunSpec meter among the models {seen}; a Fronius meter has its own unit id, often 200 or 240")
 
 
 def _chain(read: ReadRegisters) -> Iterator[tuple[int, int]]:

@@ -11,13 +11,13 @@ from pathlib import Path
 
 import serial
 
+from pvsplit_edge.inputs import serial_ports
 from pvsplit_edge.link import Line, Link
 from pvsplit_edge.readings import LinkDown
 
 _CHUNK_BYTES = 4096
 _MAX_STRAY_CHUNKS = 16
 _REASONS = {
-    errno.ENOENT: "no such port; is the adapter plugged in?",
     errno.EACCES: "permission denied; add this user to the group dialout",
     errno.EAGAIN: "another program holds the port; if that is the daemon, stop it or use `pvsplit-edge status`",
     errno.ECONNREFUSED: "connection refused; check the port, and that the device has Modbus TCP switched on",
@@ -28,6 +28,10 @@ class Stream:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._handle: socket.socket | serial.Serial | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._handle is not None
 
     def open(self, timeout_s: float) -> None:
         if self._handle is not None:
@@ -67,12 +71,15 @@ class Stream:
             raise self._down(error) from None
         return chunk
 
-    def discard_input(self) -> None:
-        """Drop what has arrived unasked. A link that was dropped while idle is closed, ready to be opened again."""
+    def discard_input(self) -> bytes:
+        """Take away what has arrived unasked. A link that was dropped while idle is closed, to be opened again."""
+        unasked = b""
         with suppress(LinkDown):
             for _ in range(_MAX_STRAY_CHUNKS):
-                if not self.read(0):
-                    return
+                if not (chunk := self.read(0)):
+                    break
+                unasked += chunk
+        return unasked
 
     def _descriptor(self) -> int:
         if self._handle is None:
@@ -83,10 +90,14 @@ class Stream:
         was_open = self._handle is not None
         self.close()
         reason = _REASONS.get(getattr(error, "errno", None) or 0) or getattr(error, "strerror", None) or error
+        if getattr(error, "errno", None) == errno.ENOENT and isinstance(self._link.place, Path):
+            reason = serial_ports.absence(self._link.place)
         return LinkDown(f"{'lost' if was_open else 'cannot open'} {self._link.place}: {reason}", was_open)
 
 
 def _open_port(path: Path, line: Line) -> serial.Serial:
+    if obstacle := serial_ports.obstacle(path, line):
+        raise ValueError(obstacle)
     if os.path.realpath(path).startswith("/dev/pts/"):
         line = Line(line.baud)  # A pty has no wire, and refuses parity.
     return serial.Serial(str(path), line.baud, line.bytesize, line.parity, line.stopbits, timeout=0, exclusive=True)
