@@ -133,7 +133,7 @@ def test_today_and_the_last_30_days_are_added_up_and_survive_a_restart(page, tot
     with serving(hourly(12), context=context) as site:
         page.goto(site.url)
         expect(page.locator("#totals b")).to_have_text([f"{total} kWh" for total in totals])
-        expect(page.locator("#chart-note")).to_contain_text("30 % of the PV was used on site")
+        expect(page.locator("#chart-note")).to_contain_text("The site used 30 % of its PV")
         expect(page.locator("#month rect.exported")).to_have_count(30)
         expect(page.locator("#month rect.exported.partial")).to_have_count(1)
         page.locator("#month rect.day").nth(28).hover()

@@ -86,11 +86,13 @@ function drawPower(svg, rows, span, labelMinutes) {
 
 // A bar of PV for each day, with the self-consumed part at its foot, and a dash for demand.
 function drawDays(svg, days, chosen, choose) {
-  const labels = days.map((day, at) => [at + 0.5, dayAndMonth(day.date)]).filter((_, at) => (days.length - at) % 7 === 3);
+  const weekly = (_, at) => (days.length - at) % 7 === 3; // The last label keeps clear of the edge.
+  const labels = days.map((day, at) => [at + 0.5, dayAndMonth(day.date)]).filter(weekly);
   const { x, y, add, bottom } = axes(svg, [0, days.length], days.flatMap((day) => [day.pv, day.demand]), labels);
   days.forEach((day, at) => {
-    const column = { x: x(at), width: x(at + 1) - x(at), y: 0, height: bottom, class: day === chosen ? "day chosen" : "day" };
-    add("rect", column).addEventListener("pointerover", () => day === chosen || choose(day));
+    const column = { x: x(at), width: x(at + 1) - x(at), y: 0, height: bottom };
+    const target = add("rect", { ...column, class: day === chosen ? "day chosen" : "day" });
+    target.addEventListener("pointerover", () => day === chosen || choose(day));
     const bar = { x: x(at + 0.14), width: x(0.72) - x(0) }, partial = day.complete ? "" : " partial";
     for (const [name, kwh] of [["exported", day.pv], ["self", day.self]]) {
       if (kwh !== null) add("rect", { ...bar, y: y(kwh), height: Math.max(y(0) - y(kwh), 0), class: name + partial });

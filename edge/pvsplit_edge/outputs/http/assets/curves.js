@@ -9,7 +9,8 @@ function showLegend(selector, entries) {
 
 function showPower(card, svg, rows, span, labelMinutes) {
   const estimated = drawPower(find(svg), rows, span, labelMinutes);
-  showLegend(`${card} .legend`, estimated ? { pv: "PV", band: "90 % band", demand: "Demand" } : { grid: "Grid, import above zero" });
+  const legend = estimated ? { pv: "PV", band: "90 % band", demand: "Demand" } : { grid: "Grid, import above zero" };
+  showLegend(`${card} .legend`, legend);
 }
 
 function showToday(status) {
@@ -17,9 +18,8 @@ function showToday(status) {
   showPower("#today", "#chart", rows, today.span, [360, 180]);
   find("#totals").hidden = today.pv === null;
   for (const name of ["pv", "demand", "self"]) fill(`#totals .${name} b`, figure(today[name], kilowattHours, "kWh"));
-  const since = rows.length && hourAndMinute(new Date(1000 * rows[0].start_s));
-  const notes = [since ? `Means in kW, since ${since}.` : "Nothing recorded today.", today.pv === null ? "" : dayRemarks(today)];
-  fill("#chart-note", notes.join(" "));
+  const remarks = today.pv === null ? "" : dayRemarks(today);
+  fill("#chart-note", rows.length ? `The curves are means, in kW. ${remarks}` : "Nothing recorded today.");
 }
 
 function showRecent(status) {
@@ -42,12 +42,12 @@ function showMonth(status) {
     showMonth(status);
   });
   showLegend("#month .legend", { self: "Self-consumed", exported: "Exported", demand: "Demand" });
-  const total = (name) => (known.some((day) => day[name] !== null) ? known.reduce((sum, day) => sum + day[name], 0) : null);
+  const total = (name) =>
+    known.some((day) => day[name] !== null) ? known.reduce((sum, day) => sum + day[name], 0) : null;
   const all = { pv: total("pv"), demand: total("demand"), self: total("self") };
   const hint = known.every((day) => day.complete) ? "" : " Faint days have gaps.";
   fill("#month-total", `${count(known.length, "day")}: ${energies(all)}.${hint}`);
-  const about = chosen && `${dayAndMonth(chosen.date)}: ${chosen.pv === null ? "nothing is known." : `${energies(chosen)}. ${dayRemarks(chosen)}`}`;
-  fill("#month-day", about || "Bars are in kWh. Touch one for its figures.");
+  fill("#month-day", chosen ? dayInWords(chosen) : "Bars are in kWh. Touch one for its figures.");
 }
 
 function showCurves(status) {

@@ -4,7 +4,8 @@ const MINUTE_MS = 60e3, HOUR_MS = 3600e3, DAY_MS = 24 * HOUR_MS;
 const COMPLETE = 0.98; // of a day; a restart or an upgrade loses less than the rest
 
 const within = (rows, [start, end]) => rows.filter((row) => start <= 1000 * row.start_s && 1000 * row.start_s < end);
-const rowsOf = (columns) => columns.start_s.map((_, at) => Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values[at]])));
+const rowsOf = (lists) =>
+  lists.start_s.map((_, at) => Object.fromEntries(Object.entries(lists).map(([name, list]) => [name, list[at]])));
 
 // The viewer's calendar day; or the site's solar day, for a viewer so far away that midnight would cut the curve.
 function dayBefore(daysAgo, { time, model }) {
@@ -13,8 +14,8 @@ function dayBefore(daysAgo, { time, model }) {
     const utc = new Date((Math.floor((+now + solarMs) / DAY_MS) - daysAgo) * DAY_MS), start = utc - solarMs;
     return { span: [start, start + DAY_MS], date: new Date(utc.getUTCFullYear(), utc.getUTCMonth(), utc.getUTCDate()) };
   }
-  const [date, next] = [0, 1].map((more) => new Date(now.getFullYear(), now.getMonth(), now.getDate() - daysAgo + more));
-  return { span: [+date, +next], date };
+  const midnight = (ago) => new Date(now.getFullYear(), now.getMonth(), now.getDate() - ago);
+  return { span: [+midnight(daysAgo), +midnight(daysAgo - 1)], date: midnight(daysAgo) };
 }
 
 // A day with its energies in kWh. Each is null if it was never known, and otherwise covers the time when it was.

@@ -38,7 +38,8 @@ function show() {
   fill("#time", `${old ? "last heard " : ""}${day}, ${timeOfDay(time)}`);
   showTiles(status, old);
   fill("#curves-note", status.curves_note && `${capitalised(status.curves_note)}.`);
-  fill("#devices ul", Object.entries(status.devices).map(([role, device]) => deviceItem(role, device, status.links[role], old)));
+  const devices = Object.entries(status.devices);
+  fill("#devices ul", devices.map(([role, device]) => deviceItem(role, device, status.links[role], old)));
   for (const [card, facts] of [["#model", modelFacts(status)], ["#cycle", cycleFacts(status)]]) {
     fill(`${card} dl`, facts.map(([name, value]) => element("div", [element("dt", name), element("dd", value)])));
   }
@@ -54,7 +55,8 @@ async function get(path) {
 async function updateCurves(status) {
   const ms = Date.parse(status.time), quarter = Math.floor(ms / RECENT_MS);
   if (Math.abs(ms - seen.curvesMs) < CURVES_MS && quarter === seen.quarter) {
-    const last = records.cycles[records.cycles.length - 1], point = { ...status, start_s: ms / 1000, step_s: status.timing.cycle_s };
+    const last = records.cycles[records.cycles.length - 1];
+    const point = { ...status, start_s: ms / 1000, step_s: status.timing.cycle_s };
     if (last && last.start_s < point.start_s) records.cycles.push(point);
     return showRecent(status);
   }

@@ -58,8 +58,11 @@ function energies({ pv, demand, self }) {
 
 function dayRemarks({ pv, self, complete, missingS }) {
   if (!complete) return `The totals leave out ${duration(missingS)} in which PV or demand is unknown.`;
-  return pv >= 0.1 && self !== null ? `${fixed((100 * self) / pv, 0)} % of the PV was used on site.` : "";
+  return pv >= 0.1 && self !== null ? `The site used ${fixed((100 * self) / pv, 0)} % of its PV.` : "";
 }
+
+const dayInWords = (day) =>
+  `${dayAndMonth(day.date)}: ${day.pv === null ? "nothing is known." : `${energies(day)}. ${dayRemarks(day)}`}`;
 
 function deviceFacts(device, link) {
   const facts = [device.profile];
