@@ -56,6 +56,10 @@ ALIASES = {
     "pvsplit_trainer.checks.survey:Survey": "pvsplit_trainer.checks.quality_view:QualityView",
     "pvsplit_trainer.methods.statements": "pvsplit_trainer.methods.cvxpy_reference",
     "pvsplit_trainer.readers.columns.layouts": "pvsplit_trainer.readers.columns.shapes",
+    "pvsplit_trainer.readers.columns.roles:is_tariff": "pvsplit_trainer.readers.columns.rivals:is_tariff",
+    "pvsplit_trainer.readers.times.timeline:find_time_columns": (
+        "pvsplit_trainer.readers.times.columns:find_time_columns"
+    ),
     "pvsplit_trainer.readers.understanding": "pvsplit_trainer.readers.parsed_table",
     "pvsplit_trainer.readers.understanding:Understanding": "pvsplit_trainer.readers.parsed_table:ParsedTable",
     "pvsplit_trainer.readers.understanding:understand": "pvsplit_trainer.readers.parsed_table:parse_table",

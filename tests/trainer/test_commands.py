@@ -58,7 +58,7 @@ def test_estimate_warns_of_a_reversed_sign(capsys):
     [
         (DATA.frame[:60], [], "too little data"),
         (DATA.frame.assign(ghi_wm2=0.0), [], "no daylight"),
-        (DATA.frame.drop(columns="ghi_wm2"), [], "ghi"),
+        (DATA.frame.drop(columns="p_kw"), [], "p_kw"),
         (DATA.frame, ["--lat", "95"], "latitude"),
         (DATA.frame, ["--lon", "nan"], "longitude"),
         (DATA.frame, ["-o", "data.csv"], "would replace"),

@@ -241,10 +241,3 @@ def test_the_reference_exports_give_the_clean_file(desk, monkeypatch, case):
         expected.loc[expected.index.to_series().diff() != pd.Timedelta(minutes=10), "p_kw"] = np.nan
     words = json.loads((REFERENCE / "exports" / "cases.json").read_text())[case]
     assert_same(desk.read(*words), expected, tolerance=1e-3)
-
-
-def test_import_and_export_that_never_share_a_time_are_refused(desk):
-    direction = np.where(SITE.p_kw < 0, "Export", "Import")
-    content = table({"time": local(SITE.index, zone="UTC"), "Power (kW)": SITE.p_kw.abs(), "Direction": direction})
-    files = desk.write("meter.csv", content), desk.write("rest.csv", plain(SITE.drop(columns="p_kw")))
-    assert "hardly ever given for the same time" in desk.refusal(*files, "--tz", "UTC")

@@ -75,7 +75,7 @@ def test_a_workbook(desk, split):
     assert "book.xlsx, sheet 'First', row 5" in desk.refusal("book.xlsx")
     assert_same(desk.read("book.xlsx", *TZ), expected)
     assert len(desk.read("book.xlsx", *TZ, "--sheet", "second")) == len(SITE) - 200
-    assert "--sheet can be 'About', 'First', 'Second'" in desk.refusal("book.xlsx", "--sheet", "Third")
+    assert "add --sheet About or --sheet First or --sheet Second" in desk.refusal("book.xlsx", "--sheet", "Third")
 
 
 def test_a_workbook_that_ends_its_days_at_24(desk):
@@ -172,7 +172,6 @@ def zipped():
         (gzip.compress(TEXT.encode())[:500], "cut short"),
         (b"PAR1 and no more", "damaged"),
         (zipped()[:200], "damaged"),
-        (zipped(), "unpack it"),
     ],
     ids=lambda value: value if len(value) < 25 and isinstance(value, str) else "",
 )

@@ -62,7 +62,7 @@ def test_a_spreadsheet_leaves_out_midnights_clock(desk):
 
 def test_a_time_without_a_zone_names_file_place_and_option(desk):
     message = desk.refusal_of_text("title\n\ntime,p_kw,ghi_wm2\n2025-06-01T12:00Z,1,2\n\n2025-06-01 12:10,1,2\n")
-    assert message.startswith("data.csv, line 6: '2025-06-01 12:10' has no time zone; add --tz")
+    assert message.startswith("data.csv, line 6: '2025-06-01 12:10' has no time zone; add")
 
 
 def test_an_abbreviation_with_several_meanings_is_no_zone(desk):
@@ -74,7 +74,7 @@ def test_an_abbreviation_with_several_meanings_is_no_zone(desk):
 def test_an_unknown_zone_is_refused_even_if_not_needed(desk, zone):
     message = desk.refusal_of_text(plain(SITE), "--tz", zone)
     assert "not a time zone" in message
-    assert "Europe/Zurich" in message or "did you mean" in message
+    assert "Europe/Zurich" in message
 
 
 @pytest.mark.parametrize(("spelling", "order"), [("%d/%m/%Y %H:%M", "dmy"), ("%m/%d/%Y %H:%M", "mdy")])

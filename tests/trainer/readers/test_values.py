@@ -103,14 +103,14 @@ def test_units(role, text, given, expected):
 @pytest.mark.parametrize(
     ("header", "role"),
     [
-        *((f"{name},ghi_wm2", "power") for name in ("power", "Grid power (hp)", "Grid power (mW)", "Net (0.1 kW)")),
+        *((f"{name},ghi_wm2", "power") for name in ("power", "Grid power (hp)", "Grid power (mW)", "Net (5 kW)")),
         *((f"p_kw,{name}", "ghi") for name in ("Irradiance (lux)", "pyranometer_mV", "GHI [BTU/ft2]")),
     ],
 )
 def test_an_unknown_unit_names_the_option(desk, header, role):
     message = desk.refusal_of_text(rows(1, 2, header=f"time,{header}"))
     assert message.startswith("data.csv: the unit of column")
-    assert f"--unit {role}=UNIT" in message
+    assert f"add --unit {role}=W" in message
 
 
 def test_the_option_overrides_the_header(desk):
@@ -146,9 +146,11 @@ def test_two_candidates_are_not_chosen_between(desk):
     assert_same(desk.read("data.csv", "--column", "ghi=pyranometer 1"), SITE)
 
 
-def test_a_vague_column_beside_an_export_is_not_taken_for_the_net(desk):
+def test_a_vague_column_beside_an_export_is_the_import_unless_it_turns_negative(desk):
     bought, sold = energies_kwh(SITE)
     text = plain(SITE[["ghi_wm2"]].assign(**{"Active energy (kWh)": bought, "Returned (kWh)": sold}))
+    assert_same(desk.read_text(text), SITE[["p_kw"]])
+    text = plain(SITE[["ghi_wm2"]].assign(**{"Active energy (kWh)": bought - sold, "Returned (kWh)": sold}))
     assert "'Returned (kWh)' gives export, but no column gives import" in desk.refusal_of_text(text)
 
 
@@ -161,7 +163,7 @@ def test_import_alone_is_not_the_net(desk):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (("--column", "power=p_kv"), "no column 'p_kv' for --column power; did you mean 'p_kw'"),
+        (("--column", "power=p_kv"), "no column 'p_kv' for power; the nearest is --column power=p_kw"),
         (("--column", "time=when"), "no column 'when'"),
         (("--column", "pwer=p_kw"), "did you mean 'power'"),
         (("--column", "power"), "takes a role"),
@@ -179,7 +181,7 @@ def test_a_wrong_option_is_named(desk, options, cause):
 
 def test_export_positive_must_have_something_to_turn(desk):
     text = plain(SITE.drop(columns="p_kw").assign(import_kw=1.0, export_kw=0.0))
-    assert "--column import=NAME" in desk.refusal_of_text(text, "--export-positive")
+    assert "--column import=export_kw --column export=import_kw" in desk.refusal_of_text(text, "--export-positive")
 
 
 def test_a_battery_with_a_doubtful_sign_needs_a_word(desk):

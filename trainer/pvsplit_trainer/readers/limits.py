@@ -9,6 +9,9 @@ MAX_FILES = 20_000
 MAX_PARQUET_CELLS = 500_000_000
 MAX_WORKBOOK_BYTES = 1 << 30
 MAX_SHEET_CELLS = 20_000_000
+MAX_ARCHIVE_BYTES = 2 << 30  # unpacked, all its files together
+MAX_DOCUMENT_BYTES = 256 << 20  # for formats that are parsed into Python objects, which take ten times the room
+MAX_XML_DEPTH = 100
 
 SECOND = 1_000_000  # times and steps are whole microseconds, so that they compare exactly
 HOUR = 3600 * SECOND

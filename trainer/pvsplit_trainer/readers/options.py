@@ -13,7 +13,13 @@ from pvsplit_shared.records import suggestion
 
 VALUE_ROLES = ("power", "import", "export", "ghi", "temp", "battery", "charge", "discharge", "pv")
 ROLES = ("time", "date", *VALUE_ROLES)
-CHOICES = {"stamp": ("start", "middle", "end"), "date_order": ("dmy", "mdy", "ymd"), "decimal": ("point", "comma")}
+CHOICES = {
+    "stamp": ("start", "middle", "end"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+    "blank": ("unknown", "zero"),
+    "skipped_hour": ("refuse", "drop"),
+}
 NO_COLUMN = "none"
 
 
@@ -31,6 +37,10 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     per_file: Mapping[str, "ReadOptions"] = field(default_factory=dict)
+    layout: str | None = None
+    meter: str | None = None
+    blank: str | None = None
+    skipped_hour: str | None = None
 
     def __post_init__(self) -> None:
         for flag, given, known in (("--column", self.columns, ROLES), ("--unit", self.units, VALUE_ROLES)):
@@ -50,6 +60,10 @@ class ReadOptions:
                 given |= {"columns": {**options.columns, **own.columns}, "units": {**options.units, **own.units}}
                 options = replace(options, **given)
         return options
+
+    def only_for_file(self, path: Path) -> "ReadOptions":
+        """The options that were given for this file, and not for all."""
+        return ReadOptions(per_file=self.per_file).for_file(path)
 
 
 def names_file(pattern: str, path: Path) -> bool:
@@ -73,7 +87,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, action=_InOrder, dest="reading", const=name, default=(), **details)
 
     add("--tz", "tz", metavar="ZONE", help="zone of times that state none, such as Europe/Zurich, UTC or UTC+01:00")
-    add("--stamp", "stamp", choices=CHOICES["stamp"], help="which moment of its interval a time marks (default: start)")
+    add("--stamp", "stamp", choices=CHOICES["stamp"], help="which moment of its interval a time marks")
     add("--column", "columns", metavar="ROLE=NAME", help=f"the column or entity for a role: {', '.join(ROLES)}")
     add("--unit", "units", metavar="ROLE=UNIT", help="a role's unit, such as power=W, import=kWh-counter or temp=F")
     add("--export-positive", "export_positive", nargs=0, help="net power is positive when the site exports")
@@ -81,6 +95,12 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", "decimal", choices=CHOICES["decimal"], help="the decimal mark, where 1,234 could be read two ways")
     add("--encoding", "encoding", metavar="NAME", help="text encoding, such as cp1250 (default: detected)")
     add("--sheet", "sheet", metavar="NAME", help="the workbook's sheet to read (default: all that hold readings)")
+    add("--layout", "layout", metavar="FILE", help="a layout file of your own, or a folder of them; none to use none")
+    add("--meter", "meter", metavar="ID", help="the meter to read from a file that holds several; ID,ID for two")
+    add("--blank", "blank", choices=CHOICES["blank"], help="what a direction, tariff or phase is where it is left out")
+    add(
+        "--skipped-hour", "skipped_hour", choices=CHOICES["skipped_hour"], help="for rows in the hour that spring skips"
+    )
     add("--for", "for", metavar="FILE", help="apply the reading options that follow to this file, folder or pattern")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsplit_shared.errors import InputError
-from pvsplit_trainer.readers.phrases import counted
+from pvsplit_trainer.readers.phrases import counted, warning
 from pvsplit_trainer.readers.table import Times, Values
 
 
@@ -23,7 +23,7 @@ def in_order(time: Times, values: Values, subject: str, cure: str, remarks: list
         dispute = f"{subject} has different values for the same time at {counted(count, 'time')} (first: {when}Z)"
         if count >= 10 and count > 0.2 * len(first):
             raise InputError(f"{dispute}; {cure}")
-        remarks.append(f"{dispute}; those are left unknown")
+        remarks.append(warning(f"{dispute}; those are left unknown"))
     return time[first], np.where(disputed, np.nan, (low + high) / 2)
 
 

@@ -1,24 +1,29 @@
 """Reads one table into series of interval means, and says how it was understood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 
 import numpy as np
 
 from pvsplit_shared.errors import InputError
-from pvsplit_trainer.readers.columns.channels import Channel, read_channels
-from pvsplit_trainer.readers.columns.roles import assign_roles
+from pvsplit_trainer.readers.columns.channels import Channel, is_part_time, read_channels
+from pvsplit_trainer.readers.columns.numbers import Column
+from pvsplit_trainer.readers.columns.rivals import numbers_of
+from pvsplit_trainer.readers.columns.roles import assign_roles, phase_of
 from pvsplit_trainer.readers.columns.shapes import lists_changes, value_columns, with_row_per_time
 from pvsplit_trainer.readers.limits import HOUR, LONGEST_STEP
 from pvsplit_trainer.readers.options import ReadOptions
 from pvsplit_trainer.readers.overlaps import last_in_order
-from pvsplit_trainer.readers.phrases import counted, duration, period, quoted
+from pvsplit_trainer.readers.phrases import WARNING, counted, duration, period, printable, quoted
 from pvsplit_trainer.readers.resampling.intervals import Intervals
 from pvsplit_trainer.readers.resampling.series import Series, series_of
-from pvsplit_trainer.readers.table import Table
-from pvsplit_trainer.readers.times.timeline import Timeline, find_time_columns, read_timeline
-from pvsplit_trainer.readers.vocabulary import is_plain
+from pvsplit_trainer.readers.resampling.statistics import with_hourly_rows_placed
+from pvsplit_trainer.readers.table import Table, Values
+from pvsplit_trainer.readers.times.columns import find_time_columns
+from pvsplit_trainer.readers.times.timeline import Timeline, read_timeline
+from pvsplit_trainer.readers.units import typed
+from pvsplit_trainer.readers.vocabulary import TARIFF, is_plain, meaning_of, unit_in, words_of
 
 _LONGEST_TEMPERATURE_STEP = 6 * HOUR
 _MOST_REMARKS = 6
@@ -35,32 +40,50 @@ class ParsedTable:
     used: list[tuple[str, str]]
     series: list[Series]
     notes: list[str]
+    columns: Sequence[Column] = ()
+    guess: str | None = None  # as in `Timeline`, if the stamp matters to any reading
 
 
-def parse_table(table: Table, options: ReadOptions, truth: bool, fallback_step: int | None) -> ParsedTable:
-    table = with_row_per_time(table)
+def parse_table(
+    table: Table, options: ReadOptions, truth: bool, fallback_step: int | None, production_is_export: bool = False
+) -> ParsedTable:
+    table = with_row_per_time(replace(table, remarks=list(table.remarks)))
     time_columns = find_time_columns(table, options)
     columns = value_columns(table, time_columns.positions, options)
     offered = [column.name for column in columns]
-    if not (roles := assign_roles(table, columns, options, truth)):
-        return ParsedTable(table, options, offered, [], [], [])
+    if not (roles := assign_roles(table, columns, options, truth, production_is_export)):
+        return ParsedTable(table, options, offered, [], [], [], columns)
 
     timeline = read_timeline(table, time_columns, options)
     held = lists_changes(table)
     channels = read_channels(timeline, roles, options, held)
     if not channels:
         raise InputError(f"{table.name}: no row has a usable time. {'; '.join(table.remarks)}")
-    _refuse_doubtful_battery(table, channels, options)
+    _check_sign_of_battery(table, channels, columns, options)
+    channels, hourly_until = with_hourly_rows_placed(channels) if held else (channels, None)
     heard = np.unique(np.concatenate([channel.time for channel in channels])) if held else None
     by_role = {role: own for role in roles if (own := [channel for channel in channels if channel.role == role])}
     is_log = all(fnmatch(part.name, _GATEWAY_LOG) for part in table.parts)
     series = [
-        Series(role, intervals, table.name, is_log)
+        Series(role, intervals, table.name, is_log, _share(table, own), options.blank == "zero")
         for role, own in by_role.items()
-        for intervals in _within_longest_step(table, role, series_of(timeline, own, heard, fallback_step))
+        for intervals in _within_longest_step(table, role, series_of(timeline, own, heard, fallback_step, hourly_until))
     ]
     used = [(channel.role, channel.column.name) for channel in channels]
-    return ParsedTable(table, options, offered, used, series, _notes(timeline, by_role, series, held))
+    guess = timeline.guess if not held and any(channel.unit.kind != "counter" for channel in channels) else None
+    return ParsedTable(table, options, offered, used, series, _notes(timeline, by_role, series, held), columns, guess)
+
+
+def _share(table: Table, channels: Sequence[Channel]) -> str | None:
+    """What a role's channels are of the whole, if other tables may have the rest."""
+    phases = {phase_of(channel.column) or 0 for channel in channels}
+    if channels[0].unit.quantity != "power" or phases == {1, 2, 3}:
+        return None
+    if all(phases):
+        return f"phase {'+'.join(map(str, sorted(phases)))}"
+    if len(channels) == 1 and not table.facts.share and (tariff := TARIFF.search(words_of(channels[0].column.name))):
+        return f"{'tariff' if is_part_time(channels[0]) else 'counter'} {tariff[0]}"
+    return table.facts.share
 
 
 def _within_longest_step(table: Table, role: str, series: list[Intervals]) -> list[Intervals]:
@@ -70,24 +93,45 @@ def _within_longest_step(table: Table, role: str, series: list[Intervals]) -> li
         fault = f"rows of {role} are {duration(max(each.step for each in series))} apart"
         if not usable and role != "temp":
             raise InputError(f"{table.name}: {fault}, but the step can be at most 1 h; export finer readings")
-        table.remarks.append(f"left out where {fault}")
+        table.warn(f"left out where {fault}")
     return usable
 
 
-def _refuse_doubtful_battery(table: Table, channels: Sequence[Channel], options: ReadOptions) -> None:
+def _check_sign_of_battery(
+    table: Table, channels: Sequence[Channel], columns: Sequence[Column], options: ReadOptions
+) -> None:
     """Makers disagree on a battery's sign. One that was only recognised, and empties at noon, is not taken on trust."""
-    for channel in channels:
-        settled = is_plain(channel.column.name, "battery") or "battery" in {*options.units, *options.columns}
-        if channel.role == "battery" and channel.unit.kind == "level" and not settled:
-            for sun in (each for each in channels if each.role == "ghi"):
-                time, sunlight = last_in_order(sun.time, sun.values)
-                at_the_time = sunlight[np.maximum(np.searchsorted(time, channel.time, side="right") - 1, 0)]
-                if np.nansum(channel.values * at_the_time) < 0:
-                    unit = channel.unit.name
-                    raise InputError(
-                        f"{table.name}: {quoted(channel.column.name)} is mostly negative in sunshine. If charging is "
-                        f"negative there, add --unit battery=-{unit}; if it is positive, add --unit battery={unit}"
-                    )
+    for channel in (each for each in channels if each.role == "battery" and each.unit.kind != "counter"):
+        if (
+            is_plain(channel.column.name, "battery")
+            or channel.column.declared
+            or "battery" in {*options.units, *options.columns}
+        ):
+            continue
+        name, unit = quoted(channel.column.name), typed(channel.unit)
+        turn, keep = (table.advice(f"--unit battery={sign}{unit}") for sign in ("-", ""))
+        if (sunshine := _sunshine(table, channel, channels, columns, options)) is None:
+            table.warn(f"{name} is taken as positive while the battery charges. If it is negative then, add {turn}")
+        elif np.nansum(channel.values * sunshine) < 0:
+            raise InputError(
+                f"{table.name}: {name} is mostly negative in sunshine. If charging is negative there, add {turn}; "
+                f"if it is positive, add {keep}"
+            )
+
+
+def _sunshine(
+    table: Table, battery: Channel, channels: Sequence[Channel], columns: Sequence[Column], options: ReadOptions
+) -> Values | None:
+    """Anything in the table that grows with the sun, for each of the battery's rows."""
+    for sun in (each for each in channels if each.role == "ghi"):
+        time, sunlight = last_in_order(sun.time, sun.values)
+        return sunlight[np.maximum(np.searchsorted(time, battery.time, side="right") - 1, 0)]
+    for column in columns:
+        if (meaning := meaning_of(column.name, unit_in(column.name))) and meaning.role == "pv" and column.rows is None:
+            return np.abs(numbers_of(table, column, options.decimal, columns))[
+                slice(None) if battery.rows is None else battery.rows
+            ]
+    return None
 
 
 def _notes(timeline: Timeline, by_role: dict[str, list[Channel]], series: list[Series], held: bool) -> list[str]:
@@ -99,11 +143,16 @@ def _notes(timeline: Timeline, by_role: dict[str, list[Channel]], series: list[S
     marking = "each value holding until the next" if held else f"marking the {timeline.stamp} of an interval"
     if all(channel.unit.kind == "counter" for channel in channels):
         marking = "at which the counters were read"
-    remarks = list(dict.fromkeys(table.remarks))
+    if (layout := table.facts.layout) and layout.caution:
+        table.warn(printable(layout.caution))
+    warnings = [remark for remark in dict.fromkeys(table.remarks) if remark.startswith(WARNING)]
+    remarks = [remark for remark in dict.fromkeys(table.remarks) if remark not in warnings]
+    title = f" ({printable(layout.title)})" if layout else ""
     if len(remarks) > _MOST_REMARKS:
         remarks[_MOST_REMARKS - 1 :] = [f"and {len(remarks) - _MOST_REMARKS + 1} more remarks"]
     return [
-        f"{table.name}: {counted(len(table), 'row')}{spacing}, {span}; {timeline}, {marking}",
+        f"{table.name}{title}: {counted(len(table), 'row')}{spacing}, {span}; {timeline}, {marking}",
         "  " + "; ".join(f"{role}: {' + '.join(map(str, own))}" for role, own in by_role.items()),
         *(f"  {remark}" for remark in remarks),
+        *warnings,
     ]

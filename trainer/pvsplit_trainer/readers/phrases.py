@@ -1,5 +1,6 @@
 """The wording that notes and refusals share. Text from files is escaped, so that it cannot drive a terminal."""
 
+import shlex
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
@@ -16,6 +17,12 @@ def quoted(text: object) -> str:
 
 def printable(text: object) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
+
+
+def column_option(role: str, *names: str) -> str:
+    """`--column` as a shell takes it. A name is found by its first 200 letters and digits, so nothing else matters."""
+    typed = ("".join(letter if letter.isprintable() else " " for letter in name[:200]) for name in names)
+    return f"--column {role}={shlex.quote('+'.join(typed))}"
 
 
 def listed(items: Sequence[str], most: int = 8, between: str = ", ") -> str:

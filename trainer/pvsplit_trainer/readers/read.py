@@ -1,7 +1,8 @@
 """Reads files, or a DataFrame, into `Measurements`.
 
-`formats` makes a table of each file. `parsed_table` reads a table's `times` and `columns` into series of interval
-means. `resampling` brings the series of all files onto one step.
+`formats` makes a table of each file, and recognises the `layouts` that are known. `groups` joins the tables that are
+alike. `parsed_table` reads a table's `times` and `columns` into series of interval means. `resampling` brings the
+series of all files onto one step.
 """
 
 from collections.abc import Sequence
@@ -12,51 +13,84 @@ import pyarrow as pa
 
 from pvsplit_shared.errors import InputError
 from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.readers.assumptions import guessed_stamps, missing_irradiance
 from pvsplit_trainer.readers.formats.binary import arrow_table
-from pvsplit_trainer.readers.formats.sources import Source, find_sources, tables_of
-from pvsplit_trainer.readers.limits import MAX_ROWS, SECOND, refuse_beyond
-from pvsplit_trainer.readers.options import ReadOptions, names_file
+from pvsplit_trainer.readers.formats.sources import find_sources
+from pvsplit_trainer.readers.groups import Group, groups_of
+from pvsplit_trainer.readers.limits import SECOND
+from pvsplit_trainer.readers.meters import are_directions, check_phases, roles_in, without_inverters
+from pvsplit_trainer.readers.options import ReadOptions
 from pvsplit_trainer.readers.parsed_table import ParsedTable, parse_table
-from pvsplit_trainer.readers.phrases import listed, printable, quoted
+from pvsplit_trainer.readers.phrases import listed, printable, quoted, warning
 from pvsplit_trainer.readers.requirements import check_columns_and_options, check_option_values
 from pvsplit_trainer.readers.resampling.grid import combine
-from pvsplit_trainer.readers.table import NoRows, NotATable, Table, stacked
+from pvsplit_trainer.readers.table import NotATable
 from pvsplit_trainer.readers.vocabulary import PLAIN_NAMES
 
 
 def read(
-    paths: Sequence[Path], options: ReadOptions, *, truth: bool = False, fallback_step_s: float | None = None
+    paths: Sequence[Path],
+    options: ReadOptions,
+    *,
+    truth: bool = False,
+    fallback_step_s: float | None = None,
+    needs_meter: bool = True,
 ) -> tuple[Measurements, list[str]]:
     """The files' readings on one step, and a few lines that say how each file was understood.
 
-    True PV is read only with `truth`. `fallback_step_s` is the step of a file that has a single row.
+    The lines that begin with `phrases.WARNING` say what was assumed or left out. True PV is read only with `truth`.
+    `fallback_step_s` is the step of a file that has a single row. Without `needs_meter`, weather alone will do.
     """
     check_option_values(options)
-    sources = find_sources(paths)
-    for pattern in options.per_file:
-        if not any(names_file(pattern, source.path) for source in sources):
-            raise InputError(f"--for {quoted(pattern)} fits none of the files: {listed([s.name for s in sources])}")
-
     passed_over: list[NotATable] = []
-    parsed = []
-    for tables, own_options, may_be_unrelated in _layouts(sources, options, passed_over):
+    groups, step = groups_of(find_sources(paths), options, passed_over), _microseconds(fallback_step_s)
+    parsed, related = [], []
+    for group in groups:
         try:
-            parsed.append(parse_table(stacked(tables), own_options, truth, _microseconds(fallback_step_s)))
+            parsed.append(parse_table(group.table, group.options, truth, step))
+            related.append(group)
         except NotATable as refusal:
-            if not may_be_unrelated:
+            if not group.may_be_unrelated:
                 raise
             passed_over.append(refusal)
     if not parsed:
         if len(passed_over) == 1:
             raise passed_over[0]
         raise InputError(f"no file holds readings ({listed([str(each) for each in passed_over], 4)})")
+    if roles_in(parsed).isdisjoint(("power", "export")) and not truth:
+        parsed = _with_production_as_export(related, step) or parsed
+    parsed = without_inverters(parsed)
 
     notes = [note for each in parsed for note in each.notes]
     unused = [str(each) for each in passed_over]
-    unused += [f"{each.table.name}: no column for any role" for each in parsed if not each.used]
+    for each, group in zip(parsed, related, strict=True):
+        if not each.notes and group.may_be_unrelated:
+            unused.append(f"{each.table.name}: no column for any role")
+        elif not each.notes:
+            title = f" ({printable(layout.title)})" if (layout := each.table.facts.layout) else ""
+            notes.append(warning(f"{each.table.name}{title} is not used, since it has no column for any role"))
     if unused:
         notes.append(f"Passed over {listed(unused, 6, '; ')}")
-    return _measurements(parsed, truth, notes), notes
+    return _measurements(parsed, truth, notes, needs_meter), notes
+
+
+def _with_production_as_export(groups: Sequence[Group], step: int | None) -> list[ParsedTable] | None:
+    """Some utilities call what they take "production". Their values tell that from the production of the panels."""
+    try:
+        parsed = [parse_table(each.table, each.options, False, step, production_is_export=True) for each in groups]
+    except InputError:
+        return None
+    if not are_directions(parsed):
+        return None
+    for each in parsed:
+        if name := dict(each.used).get("export"):
+            each.notes.append(
+                warning(
+                    f"{each.table.name}: {quoted(name)} is taken as the export, since consumption stops while it is "
+                    "high. If it is all that the panels give, then these files do not hold the net power"
+                )
+            )
+    return parsed
 
 
 def from_frame(frame: pd.DataFrame, *, truth: bool = False, fallback_step_s: float | None = None) -> Measurements:
@@ -76,32 +110,12 @@ def from_frame(frame: pd.DataFrame, *, truth: bool = False, fallback_step_s: flo
     return _measurements([parse_table(table, ReadOptions(), truth, _microseconds(fallback_step_s))], truth, [])
 
 
-def _layouts(
-    sources: Sequence[Source], options: ReadOptions, passed_over: list[NotATable]
-) -> list[tuple[list[Table], ReadOptions, bool]]:
-    """The tables, grouped where header and options are alike; and whether a group might be something unrelated."""
-    groups: dict[object, tuple[list[Table], ReadOptions, bool]] = {}
-    rows = 0
-    for source in sources:
-        own_options = options.for_file(source.path)
-        try:
-            tables = tables_of(source, own_options)
-        except NotATable as refusal:
-            if not (source.in_folder or isinstance(refusal, NoRows)):
-                raise
-            passed_over.append(refusal)
-            continue
-        for table in tables:
-            refuse_beyond(MAX_ROWS, rows := rows + len(table), "rows in all", source.name)
-            layout = (table.names, table.units, table.usual_decimal, repr(own_options))
-            groups.setdefault(layout, ([], own_options, source.in_folder or len(tables) > 1))[0].append(table)
-    return list(groups.values())
-
-
-def _measurements(parsed: Sequence[ParsedTable], truth: bool, notes: list[str]) -> Measurements:
-    check_columns_and_options(parsed, truth)
-    if not any(role == "ghi" for each in parsed for role, _ in each.used):
-        notes.append("No irradiance was found. If a column holds it, name it with --column ghi=NAME")
+def _measurements(
+    parsed: Sequence[ParsedTable], truth: bool, notes: list[str], needs_meter: bool = True
+) -> Measurements:
+    check_columns_and_options(parsed, truth, needs_meter)
+    check_phases(parsed, notes)
+    notes += [*guessed_stamps(parsed), *missing_irradiance(parsed)]
     return combine([series for each in parsed for series in each.series], notes)
 
 

@@ -1,5 +1,6 @@
 """Named columns of cells, whatever kind of file they came from."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -10,11 +11,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsplit_shared.errors import InputError
+from pvsplit_trainer.readers.layout import Layout
+from pvsplit_trainer.readers.phrases import printable, warning
 
 Cells: TypeAlias = Any  # a pyarrow array: text, unless the file or the parser knew better
 Times: TypeAlias = NDArray[np.int64]  # microseconds since 1970
 Values: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
+Lines: TypeAlias = tuple[tuple[str, ...], ...]  # rows of text, as their cells
 
 
 class NotATable(InputError):
@@ -34,6 +38,20 @@ class Part:
     first_number: int = 1
     counts_in: str = "row"
     rows_per_line: int = 1
+    path: str = ""  # as `--for` takes it
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What is known of a table besides its names and cells: from its layout, its preamble, or the files beside it."""
+
+    layout: Layout | None = None
+    zone: str | None = None
+    stamp: str | None = None
+    step: int | None = None
+    legends: tuple[str, ...] = ()  # what each column is said to hold
+    labelled: int | None = None  # the column whose legend gives its direction, whatever its name says
+    share: str | None = None  # the phase or register that the table is, if others must be added to it
 
 
 @dataclass(frozen=True)
@@ -44,18 +62,30 @@ class Table:
     parts: tuple[Part, ...]
     usual_decimal: str | None = None  # the decimal mark that goes with the format, if one does
     remarks: list[str] = field(default_factory=list)  # what the user should hear; each stage may add to it
+    preamble: Lines = ()  # the text below the data, and then that above the header
+    facts: Facts = Facts()
+    scopes: tuple[str, ...] = ()  # what `--for` needs to mean this table; nothing if no other file is read
 
     def __len__(self) -> int:
         return sum(part.rows for part in self.parts)
 
     @property
     def name(self) -> str:
-        first = self.parts[0].name
-        return first if len(self.parts) == 1 else f"{first} to {self.parts[-1].name} ({len(self.parts)} files)"
+        names = list(dict.fromkeys(part.name for part in self.parts))
+        return names[0] if len(names) == 1 else f"{names[0]} to {names[-1]} ({len(names)} files)"
 
     @property
     def part_ends(self) -> NDArray[np.int64]:
         return np.cumsum([part.rows for part in self.parts])
+
+    def advice(self, *choices: str, own: bool = False) -> str:
+        """Options to choose from, each ready to be pasted at the end of the command. `own` ones always get `--for`."""
+        scopes = self.scopes or ("*",) * own
+        scoped = (" ".join(for_file(scope, choice) for scope in scopes) or choice for choice in choices)
+        return " or ".join(scoped)
+
+    def warn(self, text: str) -> None:
+        self.remarks.append(warning(f"{self.name}: {text}"))
 
     def place(self, row: int) -> str:
         """The file and line of a row, for a message."""
@@ -63,6 +93,10 @@ class Table:
         part = self.parts[at]
         within = (row - self.part_ends[at] + part.rows) // part.rows_per_line
         return f"{part.name}, {part.counts_in} {part.first_number + within}"
+
+
+def for_file(path: str, options: str) -> str:
+    return f"--for {shlex.quote(printable('./' + path if path.startswith('-') else path))} {options}"
 
 
 def stacked(tables: Sequence[Table]) -> Table:
@@ -83,6 +117,10 @@ def as_text(cells: Cells) -> Cells:
 
 def is_number(cells: Cells) -> bool:
     return bool(pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type) or pa.types.is_null(cells.type))
+
+
+def is_text(cells: Cells) -> bool:
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
 
 
 def as_floats(cells: Cells) -> Values:

@@ -40,7 +40,10 @@ _UNITS = (
     Unit("K", "temperature", zero=273.15),
 )
 _SPELT_OUT = {"kilo": "k", "mega": "m", "watts": "w", "watt": "w", "hours": "h", "hour": "h", "per": "", "sqm": "m2"}
-_SPELT_OUT |= {"celsius": "c", "fahrenheit": "f", "kelvin": "k", "degrees": "", "degree": "", "deg": "", "grad": ""}
+_SPELT_OUT |= {"celsius": "c", "fahrenheit": "f", "kelvin": "k", "degrees": "", "degree": "", "deg": "", "graden": ""}
+_SPELT_OUT |= {"grad": "", "square metre": "m2", "square meter": "m2", "joules": "j", "joule": "j"}
+OTHER_UNITS = re.compile(r"(?i)(?<![a-z])(lux|lx|mv|btu|langleys?|ly|[µu]mol)\b")  # for light, but not convertible here
+_FRACTION = re.compile(r"(0[.,]0{0,2}1) ?(\D.*)")
 
 
 def _key(text: str) -> str:
@@ -53,10 +56,14 @@ def _key(text: str) -> str:
 _BY_KEY = {_key(unit.name): unit for unit in _UNITS}
 _BY_KEY["wmq"] = _BY_KEY["wm2"]  # Italian
 _BY_KEY["wm"] = _BY_KEY["wm2"]  # the ² did not survive an encoding
+_BY_KEY |= {"mjhr": _BY_KEY["mjm2"], "kwhrm2": _BY_KEY["kwhm2"]}  # NASA POWER
 
 
 def find_unit(text: str) -> Unit | None:
-    """The unit that the whole text spells, in any of the usual ways."""
+    """The unit that the whole text spells, in any of the usual ways, or a tenth or hundredth of one."""
+    if (fraction := _FRACTION.fullmatch(text)) and (unit := find_unit(fraction[2])):
+        size = float(fraction[1].replace(",", "."))
+        return replace(unit, name=f"{size:g} {unit.name}", scale=unit.scale * size, zero=unit.zero / size)
     return None if len(text) > 30 or re.search(r"\bmWh?\b", text) else _BY_KEY.get(_key(text))
 
 
@@ -67,8 +74,12 @@ def quantity_of(role: str) -> Quantity:
 
 
 def unit_choices(role: str) -> str:
-    names = (unit.name for unit in _UNITS if unit.quantity == quantity_of(role))
-    return ", ".join(name.replace("²", "2").replace("°", "") for name in names)
+    return ", ".join(typed(unit) for unit in _UNITS if unit.quantity == quantity_of(role))
+
+
+def typed(unit: Unit) -> str:
+    """The unit as `--unit` takes it from any keyboard."""
+    return unit.name.replace("²", "2").replace("°", "").replace(" ", "")
 
 
 def unit_option(role: str, text: str) -> Unit:
@@ -76,7 +87,7 @@ def unit_option(role: str, text: str) -> Unit:
     name, dash, ending = text.removeprefix("-").rpartition("-")
     kinds: dict[str, Kind] = {"counter": "counter", "interval": "interval"}
     kind = kinds.get(ending.lower()) if dash else None
-    unit = find_unit(name if kind else text)
+    unit = find_unit(name if kind else text.removeprefix("-"))
     if unit is None or unit.quantity != quantity_of(role) or (kind and unit.kind != "energy"):
         raise InputError(f"--unit {role} cannot be {quoted(text)}; expected one of: {unit_choices(role)}")
     unit = replace(unit, kind=kind or unit.kind)

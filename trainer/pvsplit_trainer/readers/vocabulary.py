@@ -21,30 +21,40 @@ def _any_of(words: str) -> re.Pattern[str]:
 _TIME = _any_of(
     """time* *time ts date* datum* *zeit zeit* heure* horodat* tijd* tid tidspunkt hora ora fecha data czas uhr hour
     hhmm stunde uur epoch unix* utc last_changed last_updated period* interval* start* from von van begin* end ende to
-    bis tot dia jour day tag dag"""
+    bis tot dia jour day tag dag fra til yyyy* hh until giorno aika paiva* godzina"""
 )
-START = _any_of("start* from von van begin* debut inicio inizio")
-END = _any_of("end ending ende endtime to until bis tot fin fine eind* stop")
+START = _any_of("start* from von van begin* debut inicio inizio fra desde alku*")
+END = _any_of("end ending ende endtime to until bis tot fin fine eind* stop til hasta slut* loppu*")
 YEAR, MONTH, DAY_OF_MONTH = _any_of("year yr yyyy jahr"), _any_of("month mo monat"), _any_of("day dy tag")
 DAY_OF_YEAR = _any_of("doy day_of_(the_)?year julian_day jday")
-CLOCK_PARTS = _any_of("hour hr hh stunde hhmm hour_minute time"), _any_of("minute min"), _any_of("second sec")
+CLOCK_PARTS = (
+    _any_of("hour hr hh stunde hhmm hour_minute time hr_min utc [ecmpl]st"),
+    _any_of("minute min"),
+    _any_of("second sec"),
+)
 SERIES_NAME = _any_of(
     """entity* statistic_id *type register sensor* channel* kanal field parameter variable metric name obis* direction
     richtung series measurement quantity item topic description flow"""
 )
-SERIES_VALUE = _any_of("state value* mean *wert valeur waarde volume valore? reading quantity amount menge k?wh?")
-UNIT_COLUMN = _any_of("units? unit_of_measure* uom *einheit eenheid unite unidad")
+SERIES_VALUE = _any_of(
+    "state value* mean *wert valeur waarde volum[e]?n? valore? reading quantity amount menge m[aæ]ngde maara k?wh?"
+)
+UNIT_COLUMN = _any_of("units? unit_of_measure* uom *einheit eenheid unite unidad enhet enhed unita yksikko")
 COUNTER = _any_of("[12]_8_[0-9] cumul* counter *stand index lifetime")
 TARIFF = _any_of(
     """t_[1-4] tariff?_[1-4] tarief_[1-4] rate_[1-4] [12]_8_[1-4] ht nt hp hc dag nacht day night dal piek normaal peak
-    shoulder"""
+    shoulder laag hoog hochtarif niedertarif off_peak heures_(pleines|creuses) punta llano valle f_[123]"""
 )
+FLOW = _any_of("[a-z]+_to_grid grid_to_[a-z]+")
+PRODUCTION = _any_of("produc* produk* generat* generac* erzeug* prodotta tuotanto")  # some utilities' word for export
+DEVICE = _any_of("pv solar* inverter* wechselrichter* omvormer onduleur")
 
 # Any of these marks another quantity than the ones we want, whatever else the name says.
 _OTHER = _any_of(
     """react* blind* *var *varh k?vah? apparent schein* volt* spannung amps? current_a freq* hz factor pf cost* price*
     preis* eur usd gbp chf max* min minimum std* sd quality qualit* flag* status qc forecast* predict* model* estimat*
-    clear_sky l_[123] phase* soc percent* gas water limit* age count samples"""
+    clear_sky l_[123] phase* soc percent* gas water limit* age count samples
+    [hk]pa mbar pressure *druck *druk credit*"""
 )
 _NOT_GLOBAL = _any_of(
     """diffus* direct direkt* beam dni dhi bni poa gti tilt* plane inclin* modul* uv* reflect* net long_wave up* extra*
@@ -55,28 +65,32 @@ _NOT_AIR = _any_of(
     heat* wet cpu logger device cabinet body sensor_temp* pyrano* hi high low ptemp"""
 )
 _GRID = _any_of("grid* net netz* mains meter netto reseau red rete")
-_BATTERY = _any_of("batt* akku* speicher* storage")
-_PV = _any_of("pv solar* produc* produk* generat* erzeug* yield ertrag opwek* inverter")
+_BATTERY = _any_of("batt* bateria* akku* speicher* storage power_wall accu")
+_PV = _any_of("pv solar* produc* produk* generat* generac* erzeug* prodotta tuotanto yield ertrag opwek* inverter")
 _INVERTER = _any_of("ac dc output")
 _BEHIND_METER = _any_of("load house* home self eigen* direkt* ev car wallbox heat* pump")
 _IMPORT = _any_of(
     """import* *bezug bezogen from_(the_)?grid grid_consumption grid_in a_plus purchas* bought buy delivered
-    afname levering soutir* prelev* preliev* [0-9]?_1_(7|8|29)_[0-9]"""
+    afname levering off_take withdraw* soutir* prelev* preliev* [0-9]?_1_(7|8|29)_[0-9]"""
 )
 _EXPORT = _any_of(
     """export* *einspeis* eingespeist rucklieferung rucksp* to_(the_)?grid grid_out a_minus feed_in fed_in sold sell
-    received return* inject* teruglever* immess* immission* vertid* excedent* surplus [0-9]?_2_(7|8|29)_[0-9]"""
+    received return* inject* teruglever* terug_geleverd uberschuss* oddan* immess* immission* vertid*
+    excedent* surplus [0-9]?_2_(7|8|29)_[0-9]"""
 )
-_USAGE = _any_of("consum* consom* usage verbrauch verbruik forbrug")
+_USAGE = _any_of("consum* consom* usage verbrauch verbruik forbru[gk] forbrukning kulutus pobor pobran*")
 _POWER = _any_of("power p *leistung puissance vermogen potencia potenza energ* demand")
 NET = _any_of("net netto pcc 16_7_0 saldo")
-_GHI = _any_of("ghi global* glob gre000[a-z][0-9] sw_down sw_in swd short_wave* horizontal")
+_GHI = _any_of("ghi global* glob gre000[a-z][0-9] cglo sw_down sw_in swd short_wave* horizontal")
 _SUNLIGHT = _any_of(
     """irrad* irr irragg* *radiation radiaci* radiazione *strahlung *straling rayonnement pyrano* insolation solar_rad*
     slr* srad"""
 )
 _AIR = _any_of("air* amb* out* aussen* luft* exter* buiten* dry_bulb t_?2_?m tair tamb tre200[a-z][0-9]")
 _TEMPERATURE = _any_of("*temp* t_air t_amb* t_2_m air_tc? dry_bulb tre200[a-z][0-9]")
+_PHASE = re.compile(
+    r"(?i)(?:phase|fase|fas)[ _-]?L?([123abc])(?![a-z\d])|(?<![a-z\d])L[ _]?([123])(?![a-z\d])|[(\[]([abc])[)\]]\s*$"
+)
 _CHARGE, _DISCHARGE = _any_of("charg* *ladung laden stored"), _any_of("discharg* *entlad*")
 
 
@@ -111,9 +125,17 @@ def find_name(wanted: str | None, names: Sequence[str]) -> int | None:
 def find_names(wanted: str | None, names: Sequence[str]) -> list[int]:
     """The positions of one name, or of all those in a sum such as `L1+L2+L3`."""
     if wanted is not None and "+" in wanted and wanted not in names:
-        terms = {find_name(term.strip(), names) for term in wanted.split("+")}
-        if None not in terms:
-            return sorted(at for at in terms if at is not None)
+        terms: set[int] = set()
+        pending = ""
+        for piece in wanted.split("+"):  # a name may have a plus of its own, as A+ has
+            pending += piece
+            goes_on = pending not in names and any(name.startswith(f"{pending}+") for name in names)
+            if goes_on or (term := find_name(pending.strip(), names)) is None:
+                pending += "+"
+            else:
+                terms, pending = terms | {term}, ""
+        if terms and not pending:
+            return sorted(terms)
     return [] if (at := find_name(wanted, names)) is None else [at]
 
 
@@ -125,8 +147,24 @@ def names_time(name: str) -> bool:
     return bool(_TIME.search(words_of(name)))
 
 
+def names_other_quantity(name: str) -> bool:
+    return bool(_OTHER.search(words_of(split_phase(name)[1])))
+
+
 def is_plain(name: str, role: str) -> bool:
     return words_of(name).replace(" ", "_") == PLAIN_NAMES.get(role)
+
+
+@lru_cache(maxsize=4096)
+def split_phase(name: str) -> tuple[int | None, str]:
+    """The phase that a name gives, from 1 to 3, and the name without it. After another unit, (A) is not amperes."""
+    found = list(_PHASE.finditer(name[:200]))
+    if len(found) != 1:
+        return None, name
+    rest = f"{name[: found[0].start()]} {name[found[0].end() :]}".strip()
+    if found[0][3] and not ((unit := unit_in(rest)) and unit.quantity == "power"):
+        return None, name
+    return "1a2b3c".index("".join(found[0].groups("")).lower()) // 2 + 1, rest
 
 
 def unit_in(name: str) -> Unit | None:

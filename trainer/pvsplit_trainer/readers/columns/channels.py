@@ -9,17 +9,20 @@ from numpy.typing import NDArray
 from pvsplit_shared.errors import InputError
 from pvsplit_trainer.readers.columns.energy import kind_of_energy
 from pvsplit_trainer.readers.columns.numbers import Column, parse_numbers, without_sentinels
-from pvsplit_trainer.readers.columns.roles import DIRECTIONS, is_tariff, unit_of
+from pvsplit_trainer.readers.columns.rivals import is_tariff
+from pvsplit_trainer.readers.columns.roles import DIRECTIONS, unit_of
+from pvsplit_trainer.readers.limits import DAY
 from pvsplit_trainer.readers.options import ReadOptions
 from pvsplit_trainer.readers.overlaps import last_in_order
 from pvsplit_trainer.readers.phrases import counted, quoted
 from pvsplit_trainer.readers.spacing import exact_step
-from pvsplit_trainer.readers.table import Times, Values
+from pvsplit_trainer.readers.table import Mask, Table, Times, Values, as_text, matching
 from pvsplit_trainer.readers.times.stamps import NO_TIME
 from pvsplit_trainer.readers.times.timeline import Timeline
-from pvsplit_trainer.readers.units import Kind, Unit
+from pvsplit_trainer.readers.units import Kind, Unit, typed
 from pvsplit_trainer.readers.vocabulary import COUNTER, is_plain, words_of
 
+_EARLY_ROWS = 200
 _SIGNS = {"power": ("import positive", "export positive"), "battery": ("charging positive", "discharging positive")}
 
 
@@ -62,7 +65,14 @@ def _read(timeline: Timeline, role: str, column: Column, beside: Sequence[Column
     table = timeline.table
     values, in_cells = parse_numbers(column, table, options.decimal, beside)
     unit, assumed = unit_of(table, role, column, in_cells, options)
-    values, codes = without_sentinels(values, role)
+    onward = timeline.onward
+    values, codes = without_sentinels(values[onward], role)
+    values = values[onward]
+    if options.blank == "zero" and unit.quantity == "power" and unit.kind != "counter" and column.rows is None:
+        blank = matching(as_text(column.cells), "^$") & _has_readings(timeline)
+        values = (
+            values if kind_of_energy(values[onward], role in DIRECTIONS) == "counter" else np.where(blank, 0.0, values)
+        )
     if codes:
         table.remarks.append(f"{counted(codes, 'infinite or error value')} in {quoted(column.name)} taken as missing")
     one_way = any(role in directions for directions in DIRECTIONS.values())
@@ -72,6 +82,12 @@ def _read(timeline: Timeline, role: str, column: Column, beside: Sequence[Column
     if (unit.scale, unit.zero) != (1, 0):
         values = (values - unit.zero) * unit.scale + 0.0  # adding 0 turns -0 into 0
     return _only(Channel(role, column, unit, time, values, column.rows, assumed), time != NO_TIME)
+
+
+def _has_readings(timeline: Timeline) -> Mask:
+    """Whether each row has a number besides its time. A row without any is a gap, not a row of zeros."""
+    others = (column for at, column in enumerate(timeline.table.columns) if at not in timeline.positions)
+    return np.asarray(np.any([matching(as_text(column), r"\d") for column in others], axis=0))
 
 
 def _only(channel: Channel, keep: NDArray[np.bool_]) -> Channel:
@@ -99,19 +115,35 @@ def _with_energies_decided(timeline: Timeline, channels: list[Channel], held: bo
     for at, channel in enumerate(channels):
         if channel.unit.kind == "energy":
             by_name: Kind | None = "counter" if held or COUNTER.search(words_of(channel.column.name)) else None
-            kinds[at] = kind_of_energy(last_in_order(channel.time, channel.values)[1], channel.signed) or by_name
+            kinds[at] = _kind_by_values(timeline.table, channel) or by_name
     verdicts = {kind for kind in kinds.values() if kind}
     decided = list(channels)
     for at, kind in kinds.items():
-        role, name, unit = channels[at].role, channels[at].column.name, channels[at].unit
+        unit = channels[at].unit
         if kind is None and len(verdicts) != 1 and np.nanmax(np.abs(channels[at].values), initial=0) > 0:
-            option = f"--unit {role}={unit.name.replace('²', '2')}"
-            raise InputError(
-                f"{timeline.table.name}: {quoted(name)} changes too little to tell a counter from energy per interval; "
-                f"add {option}-counter or {option}-interval"
+            raise _kind_in_doubt(
+                timeline.table, channels[at], "changes too little to tell a counter from energy per interval"
             )
         decided[at] = replace(channels[at], unit=replace(unit, kind=kind or max(verdicts, default="interval")))
     return decided
+
+
+def _kind_by_values(table: Table, channel: Channel) -> Kind | None:
+    """The first days must show what the whole does, or added rows would have changed the meaning of earlier ones."""
+    time, values = last_in_order(channel.time, channel.values)
+    kind = kind_of_energy(values, channel.signed, bool(time[-1] - time[0] >= DAY))
+    early = max(int(np.searchsorted(time, time[0] + 2 * DAY)), _EARLY_ROWS)
+    if early < len(time) and kind and kind_of_energy(values[:early], channel.signed) not in (kind, None):
+        raise _kind_in_doubt(
+            table, channel, "looks like a counter in one part, and like energy per interval in another"
+        )
+    return kind
+
+
+def _kind_in_doubt(table: Table, channel: Channel, doubt: str) -> InputError:
+    whole = next((net for net, directions in DIRECTIONS.items() if channel.role in directions), channel.role)
+    cures = table.advice(*(f"--unit {whole}={typed(channel.unit)}-{kind}" for kind in ("counter", "interval")))
+    return InputError(f"{table.name}: {quoted(channel.column.name)} {doubt}; add {cures}")
 
 
 def is_part_time(channel: Channel) -> bool:

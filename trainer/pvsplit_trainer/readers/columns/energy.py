@@ -6,10 +6,14 @@ from pvsplit_trainer.readers.table import Values
 from pvsplit_trainer.readers.units import Kind
 
 _ENOUGH_CHANGES = 24
+_FAR, _FAR_BEYOND_DOUBT = 30, 1000  # a counter's reading, in its usual changes
 
 
-def kind_of_energy(values: Values, signed: bool) -> Kind | None:
-    """What values in time order show themselves to be; None if there are too few to tell. A net flow is `signed`."""
+def kind_of_energy(values: Values, signed: bool, spans_a_day: bool = True) -> Kind | None:
+    """What values in time order show themselves to be; None if there are too few to tell. A net flow is `signed`.
+
+    Energy per interval can rise all morning, but not for a day.
+    """
     values = values[np.isfinite(values)]
     moved = np.flatnonzero(np.diff(values))
     if not len(moved):
@@ -17,15 +21,16 @@ def kind_of_energy(values: Values, signed: bool) -> Kind | None:
     before, after = values[moved], values[moved + 1]
     changes = after - before
     enough = len(changes) >= _ENOUGH_CHANGES
-    far_from_zero = np.median(np.abs(values)) > 30 * np.quantile(np.abs(changes), 0.9, method="lower")
+    height = np.median(np.abs(values)) / np.quantile(np.abs(changes), 0.9, method="lower")
+    far_from_zero = height > _FAR
     if signed and enough and far_from_zero and np.mean(changes[1:] * changes[:-1] < 0) < 0.25:
         return "counter"  # a net counter falls for hours and rises for hours
     # A counter falls only when it is reset or misread, and then by much. Energy per interval drifts down half the time.
     falls = changes < 0
     drifts = falls & (after > 0.5 * before) | falls & (after < 0)
     if np.mean(drifts) > 0.05 or np.mean(falls) > 0.35:
-        return "interval" if enough or not far_from_zero or not signed else None
-    return "counter" if enough or far_from_zero else None
+        return "interval" if enough or not far_from_zero else None
+    return "counter" if (enough and (spans_a_day or far_from_zero)) or height > _FAR_BEYOND_DOUBT else None
 
 
 def increments(readings: Values, signed: bool) -> tuple[Values, int]:

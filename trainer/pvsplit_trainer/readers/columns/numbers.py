@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pvsplit_shared.errors import InputError
+from pvsplit_trainer.readers.layout import RoleColumns
 from pvsplit_trainer.readers.limits import are_few
 from pvsplit_trainer.readers.phrases import counted, quoted
 from pvsplit_trainer.readers.table import (
@@ -36,7 +37,7 @@ _RESPELLINGS = (
     (r"(\d)[ '’](\d{3})", r"\1\2"),  # twice, because matches cannot overlap
 )
 
-# What loggers write for "no reading". Many are also honest values, such as -999 W, so they must stand out as well.
+# What loggers write for "no reading". Many are also honest values, such as -999 W, if the reading before was near.
 _NINES = (-999999, -99999, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999, 6999, 7999, 9999, 9999.9, 99999, 999999)
 _FULL_REGISTERS = (-(2**31), -32768, -32767, -3276.8, 6553.5, 32767, 65535, 2**31 - 1, 2**32 - 1)
 _WEATHER_SENTINELS = {"ghi": (-99, -99.9), "temp": (-99, -99.9, -127, 99.9, 999, 999.9, 3276.7)}
@@ -50,6 +51,9 @@ class Column:
     unit_text: str
     cells: Cells
     rows: np.typing.NDArray[np.intp] | None = None
+    legend: str = ""  # what the file says elsewhere of the column
+    is_labelled: bool = False  # the legend gives its direction, whatever the name says
+    declared: RoleColumns | None = None  # by the file's layout
 
     def row(self, at: int) -> int:
         return at if self.rows is None else int(self.rows[at])
@@ -84,8 +88,10 @@ def parse_numbers(
         # Any word may stand for "no reading", but many unreadable digits mean that the column is misunderstood.
         numeric = strange & matching(original, r"\d")
         if not readable.any() or (numeric.any() and not are_few(int(numeric[which].sum()), len(which))):
-            cure = "--decimal" if matching(original, r"\d[.,]\d")[numeric].any() else "--column"
-            raise InputError(f"{cite(numeric if numeric.any() else strange)} is not a number; mend it, or see {cure}")
+            other = "point" if mark == "comma" else "comma"
+            would_do = decimal and numeric.any() and matching(original, _spelt_with(other))[numeric].all()
+            cure = f"use {table.advice(f'--decimal {other}')}" if would_do else "mend it"
+            raise InputError(f"{cite(numeric if numeric.any() else strange)} is not a number; {cure}")
         table.remarks.append(f"{counted(int(strange[which].sum()), 'cell')} without a number (first: {cite(strange)})")
     return values[which], unit
 
@@ -137,7 +143,8 @@ def _decimal_mark(text: Cells, table: Table, beside: Sequence[Column], cite: Cal
     marks = {_proven_mark(pc.unique(as_text(cells))) for cells in written}
     if len(proven := [mark for mark in marks if mark]) == 1:
         return proven[0]
-    raise InputError(f"{cite(doubtful)} may have a decimal or a thousands mark; add --decimal point or --decimal comma")
+    cure = table.advice("--decimal point", "--decimal comma")
+    raise InputError(f"{cite(doubtful)} may have a decimal or a thousands mark; add {cure}")
 
 
 def _with_decimal_point(text: Cells, mark: str) -> Cells:
@@ -149,7 +156,7 @@ def _with_decimal_point(text: Cells, mark: str) -> Cells:
 
 
 def without_sentinels(values: Values, role: str) -> tuple[Values, int]:
-    """The values with NaN for infinities and for codes that mean "no reading", and how many those were."""
+    """Values in time order, with NaN for infinities and for codes that mean "no reading", and how many those were."""
     codes = _NINES + _FULL_REGISTERS + _WEATHER_SENTINELS.get(role, ())
     large = np.flatnonzero(np.abs(values) >= min(map(abs, codes)))
     absurd = large[np.abs(values[large]) >= 1e15]
@@ -158,13 +165,11 @@ def without_sentinels(values: Values, role: str) -> tuple[Values, int]:
         return values, 0
     cleaned = values.copy()
     cleaned[absurd] = cleaned[suspect] = np.nan
-    if role not in _WEATHER_SENTINELS:
-        largest = np.nanmax(np.abs(cleaned), initial=0)
-        # Power is seldom the same negative number three times running.
-        same = np.diff(values, prepend=np.nan, append=np.nan) == 0
-        stuck = np.convolve(same[:-1] & same[1:], np.ones(3), "full")[1:-1] > 0
-        honest = suspect[(np.abs(values[suspect]) <= 2 * largest) & ~(stuck & (values < 0))[suspect]]
-    else:
-        honest = suspect[(values[suspect] > 0) & (values[suspect] <= 1.5 * np.nanmax(cleaned, initial=0))]
+    # Each is judged by earlier rows alone, so that later ones cannot change the verdict.
+    latest = np.maximum.accumulate(np.where(np.isfinite(cleaned), np.arange(len(values)), 0))
+    ratio = cleaned[latest[suspect]] / values[suspect]
+    # Power is seldom the same negative number twice running, and the weather's negative codes are never honest.
+    is_code = (values[suspect] < 0) & ((role in _WEATHER_SENTINELS) | (values[suspect - 1] == values[suspect]))
+    honest = suspect[(ratio >= 0.5) & (ratio <= 2) & ~is_code]
     cleaned[honest] = values[honest]
     return cleaned, len(absurd) + len(suspect) - len(honest)

@@ -1,6 +1,7 @@
 """The three shapes of a table: a column for each quantity, a row for each reading, or a row for each day."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -10,7 +11,8 @@ import pyarrow.compute as pc
 
 from pvsplit_trainer.readers.columns.numbers import Column
 from pvsplit_trainer.readers.options import ReadOptions
-from pvsplit_trainer.readers.table import Table, as_text, distinct, is_number, matching
+from pvsplit_trainer.readers.preamble import stated_direction
+from pvsplit_trainer.readers.table import Table, as_text, distinct, is_text, matching
 from pvsplit_trainer.readers.vocabulary import (
     SERIES_NAME,
     SERIES_VALUE,
@@ -18,25 +20,33 @@ from pvsplit_trainer.readers.vocabulary import (
     VAGUE,
     find_names,
     meaning_of,
+    split_phase,
     unit_in,
     words_of,
 )
 
 _MOST_SERIES = 2000
+_NUMBERED = re.compile(r"(?i)(?:h|he|hr|hour|hora|ora|stunde|period|interval)?[ _]?(\d{1,3})")
 
 
 def with_row_per_time(table: Table) -> Table:
     """Unrolls a table that has a row for each day and a column for each time of day."""
     clocks = [at for at, name in enumerate(table.names) if re.match(r"\d\d?:\d\d", name)]
+    labels, title = [table.names[at] for at in clocks], "time"
     if len(clocks) < 23:
-        return table
+        numbers = {at: found for at, name in enumerate(table.names) if (found := _NUMBERED.fullmatch(name))}
+        clocks, labels, title = list(numbers), [str(int(found[1])) for found in numbers.values()], "period"
+        if len(clocks) < 23 or labels != [str(number + 1) for number in range(len(labels))]:
+            return table
     others = [at for at in range(len(table.names)) if at not in clocks]
     day, slot = np.divmod(np.arange(len(table) * len(clocks)), len(clocks))
     cells = pa.chunked_array([chunk for at in clocks for chunk in as_text(table.columns[at]).chunks])
-    times = pa.chunked_array([[table.names[at] for at in clocks]])
+    times = pa.chunked_array([labels])
+    said = stated_direction(table.preamble)
     return replace(
         table,
-        names=(*(table.names[at] for at in others), "time", "value"),
+        facts=replace(table.facts, legends=("",) * (len(others) + 1) + (said or "",), labelled=None),
+        names=(*(table.names[at] for at in others), title, "value"),
         units=("",) * (len(others) + 1) + (table.units[clocks[0]],),
         columns=(
             *(table.columns[at].take(day) for at in others),
@@ -58,8 +68,13 @@ def value_columns(table: Table, time_positions: Collection[int], options: ReadOp
     words = {at: words_of(name) for at, name in enumerate(table.names) if at not in time_positions}
     unit = next((at for at, name in words.items() if UNIT_COLUMN.fullmatch(name)), None)
     values = [at for at, name in words.items() if SERIES_VALUE.search(name) and at != unit]
-    labels = [at for at, name in words.items() if SERIES_NAME.search(name) and not is_number(table.columns[at])]
     meanings = {at: meaning_of(table.names[at], unit_in(table.names[at])) for at in words}
+    values += [
+        at
+        for at, meaning in meanings.items()
+        if meaning and meaning.role in ("power", "import") and meaning.certainty == VAGUE
+    ]
+    labels = label_columns(table, [at for at in words if at != unit])
     is_wide = any(
         meaning and meaning.certainty > VAGUE for at, meaning in meanings.items() if at not in values + labels
     )
@@ -67,7 +82,27 @@ def value_columns(table: Table, time_positions: Collection[int], options: ReadOp
         value = next((at for at in values if at not in labels and _has_digits(table, at)), None)
         if value is not None and (columns := _listed_columns(table, label, value, unit, options)):
             return columns
-    return [_column(table, table.names[at], at, unit, None) for at in words if at != unit]
+    seen: Counter[str] = Counter()
+    columns = []
+    for at in (at for at in words if at != unit):
+        seen[name := table.names[at]] += 1  # so that `--column` can tell two of one name apart
+        column = _column(table, f"{name} #{seen[name]}" if name and seen[name] > 1 else name, at, unit, None)
+        legend = table.facts.legends[at] if table.facts.legends else ""
+        columns.append(replace(column, legend=legend, is_labelled=at == table.facts.labelled))
+    return columns
+
+
+def label_columns(table: Table, positions: Collection[int]) -> list[int]:
+    """The columns of words that may name each row's quantity or direction, those that are called so first."""
+    found = {}
+    for at in (at for at in positions if is_text(table.columns[at])):
+        is_called_so = bool(SERIES_NAME.search(words_of(table.names[at])))
+        sample = [cell for cell in as_text(table.columns[at][:200]).to_pylist() if cell]
+        has_words = sample and all(re.match(r"[^\W\d]|\d[-.:]\d+[.:]\d+\.\d", cell) for cell in sample)
+        has_meaning = bool(meaning_of(table.names[at], unit_in(table.names[at])))
+        if (has_words and is_called_so) if has_meaning else (has_words or is_called_so):
+            found[at] = is_called_so
+    return sorted(found, key=lambda at: not found[at])
 
 
 def _has_digits(table: Table, at: int) -> bool:
@@ -80,14 +115,21 @@ def _listed_columns(table: Table, label: int, value: int, unit: int | None, opti
         return []
     wanted = any(find_names(name, names) for name in options.columns.values())
     # A single label, such as "Electric usage" on every row, says less than the column names do.
-    telling = any(meaning_of(name, unit_in(name)) for name in names) and (
+    telling = any(phase or meaning_of(rest, unit_in(rest)) for phase, rest in map(split_phase, names)) and (
         len(set(names) - {""}) > 1 or not meaning_of(table.names[value], unit_in(table.names[value]))
     )
     if not (wanted or telling or "entity" in words_of(table.names[label])):
         return []
     order = np.argsort(which, kind="stable")
     rows = np.split(order, np.cumsum(np.bincount(which))[:-1])
-    return [_column(table, name, value, unit, own) for name, own in zip(names, rows, strict=True) if name]
+    columns = [_column(table, name, value, unit, own) for name, own in zip(names, rows, strict=True) if name]
+    # "Electricity" beside "Feed-in", over values that are called "Consumption", is the import.
+    roles = [meaning and meaning.role for meaning in (meaning_of(each.name, None) for each in columns)]
+    unsaid = [at for at, each in enumerate(columns) if not roles[at] and meaning_of(f"{each.name} import", None)]
+    said = meaning_of(table.names[value], None)
+    if len(unsaid) == 1 and "export" in roles and "import" not in roles and said and said.role == "import":
+        columns[unsaid[0]] = replace(columns[unsaid[0]], legend="import", is_labelled=True)
+    return columns
 
 
 def _column(table: Table, name: str, value: int, unit: int | None, rows: np.typing.NDArray[np.intp] | None) -> Column:

@@ -3,9 +3,8 @@
 import datetime
 import io
 import re
+import shlex
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
@@ -14,6 +13,8 @@ from python_calamine import CalamineWorkbook
 
 from pvsplit_shared.errors import InputError
 from pvsplit_trainer.readers.formats.header import HEAD_ROWS, find_header
+from pvsplit_trainer.readers.formats.parsers import damage_refused
+from pvsplit_trainer.readers.formats.turned import turned_table
 from pvsplit_trainer.readers.limits import (
     MAX_PARQUET_CELLS,
     MAX_ROWS,
@@ -28,7 +29,7 @@ _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 
 
 def parquet_table(content: bytes, name: str) -> Table:
-    with _damage_refused(name, "Parquet file"):
+    with damage_refused(name, "Parquet file"):
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
         refuse_beyond(MAX_ROWS, file.metadata.num_rows, "rows", name)
         refuse_beyond(MAX_PARQUET_CELLS, file.metadata.num_rows * file.metadata.num_columns, "cells", name)
@@ -54,14 +55,14 @@ def arrow_table(cells: Any, name: str) -> Table:
 
 def workbook_tables(content: bytes, name: str, sheet: str | None) -> list[Table]:
     """A table for each sheet that has one."""
-    with _damage_refused(name, "workbook"):
+    with damage_refused(name, "workbook"):
         if content.startswith(b"PK"):
             _refuse_oversized(zipfile.ZipFile(io.BytesIO(content)), name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = [title for title in book.sheet_names if sheet is None or title.casefold() == sheet.casefold()]
         if not titles:
-            known = listed([quoted(title) for title in book.sheet_names])
-            raise InputError(f"{name}: no sheet is called {quoted(sheet)}; --sheet can be {known}")
+            known = listed([f"--sheet {shlex.quote(printable(title))}" for title in book.sheet_names], 8, " or ")
+            raise InputError(f"{name}: no sheet is called {quoted(sheet)}; add {known}")
         sheets = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles}
     tables, refusals = [], []
     for title, rows in sheets.items():
@@ -74,20 +75,8 @@ def workbook_tables(content: bytes, name: str, sheet: str | None) -> list[Table]
     return tables
 
 
-@contextmanager
-def _damage_refused(name: str, kind: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # the libraries raise all kinds, and a Rust panic is not even an Exception
-        raise InputError(f"{name}: the {kind} is damaged or protected: {printable(error)[:200]}") from error
-
-
 def _refuse_oversized(archive: zipfile.ZipFile, name: str) -> None:
     members = archive.infolist()
-    if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
-        raise NotATable(f"{name}: a zip archive, not a workbook; unpack it and give the files or their folder")
     refuse_beyond(MAX_WORKBOOK_BYTES, sum(member.file_size for member in members), "bytes, unpacked", name)
     for member in members:
         if member.filename.startswith("xl/worksheets/"):
@@ -100,13 +89,18 @@ def _refuse_oversized(archive: zipfile.ZipFile, name: str) -> None:
 
 
 def _sheet_table(rows: list[list[Any]], name: str) -> Table:
-    header = find_header([[_text(cell) for cell in row] for row in rows[:HEAD_ROWS]], name)
+    head = [[_text(cell) for cell in row] for row in rows[:HEAD_ROWS]]
+    if turned := turned_table(head, name, None):
+        return turned
+    header = find_header(head, name)
     body = rows[header.first_data_row :]
-    columns = tuple(_column(cells) for cells in zip(*body, strict=True))
-    return Table(header.names, header.units, columns, (Part(name, len(body), header.first_data_row + 1),))
+    columns = tuple(typed_cells(cells) for cells in zip(*body, strict=True))
+    parts = (Part(name, len(body), header.first_data_row + 1),)
+    return Table(header.names, header.units, columns, parts, preamble=header.preamble)
 
 
-def _column(cells: tuple[Any, ...]) -> Cells:
+def typed_cells(cells: tuple[Any, ...]) -> Cells:
+    """A column from cells that are each a number, a time or text."""
     if all(type(cell) in (float, int) or cell == "" for cell in cells):
         return pa.chunked_array([[None if cell == "" else float(cell) for cell in cells]], pa.float64())
     # An exponent marks a true number among text, so that its point is never taken for a thousands mark.

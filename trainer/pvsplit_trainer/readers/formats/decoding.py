@@ -28,7 +28,9 @@ def utf8_lines(content: bytes, name: str, encoding: str | None, remarks: list[st
         try:
             content = content.decode(encoding, "replace").encode("utf-8", "replace")
         except (LookupError, ValueError) as error:
-            raise InputError(f"--encoding {quoted(encoding)} is not a text encoding; try cp1252 or utf-8") from error
+            raise InputError(
+                f"{quoted(encoding)} is not a text encoding; try --encoding cp1252 or --encoding utf-8"
+            ) from error
     if len(_CONTROL.findall(content, 0, 4096)) > 16:
         raise NotATable(f"{name}: not CSV text, a workbook or Parquet")
     if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):

@@ -11,19 +11,23 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pvsplit_shared.errors import InputError
+from pvsplit_trainer.readers.formats.aligned import tabbed
 from pvsplit_trainer.readers.formats.decoding import utf8_lines
 from pvsplit_trainer.readers.formats.header import HEAD_ROWS, Header, Rows, find_header
+from pvsplit_trainer.readers.formats.turned import times_across, turned_table
 from pvsplit_trainer.readers.limits import MAX_LINE_BYTES, MAX_ROWS, are_few, refuse_beyond
 from pvsplit_trainer.readers.phrases import counted, printable, quoted
 from pvsplit_trainer.readers.table import Cells, NotATable, Part, Table
 from pvsplit_trainer.readers.times.dates import date_column
+from pvsplit_trainer.readers.vocabulary import PLAIN_NAMES
 
 _SEPARATORS = "\t;|, "
 _USUAL_DECIMAL = {",": "point", ";": "comma"}
 _SAMPLE_ROWS = 20
 _WORTH_THREADS_BYTES = 16 << 20
-_FLOAT = re.compile(r"(-?\d+(\.\d+)?(e[-+]?\d+)?)?")
+_FLOAT = re.compile(r"(-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?)?")  # zeros in front mark a code or a time of day
 _INSTANT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[-+]\d\d:\d\d)")
+_MOST_ROWS_ACROSS = 10_000
 
 
 def delimited_table(content: bytes, name: str, encoding: str | None) -> Table:
@@ -34,16 +38,22 @@ def delimited_table(content: bytes, name: str, encoding: str | None) -> Table:
 
     separator, lines, rows, ends = _first_rows(content, name)
     if separator == " ":
-        tabbed = re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| +\r?$", b"", content.replace(b"\t", b" ")))
-        return delimited_table(tabbed, name, None)
+        separator, content = "\t", tabbed(content, [line.decode() for line in lines])
+        _, lines, rows, ends = _first_rows(content, name)
+    if times_across(rows):
+        refuse_beyond(_MOST_ROWS_ACROSS, line_count, "rows where the times run across", name)
+        rows = [_split(line, separator) for line in content.decode().splitlines()]
+    if turned := turned_table(rows, name, _USUAL_DECIMAL.get(separator)):
+        return turned
     header = find_header(rows, name)
     skipped = ends[header.first_data_row - 1]
+    is_plain = not set(PLAIN_NAMES.values()).isdisjoint(header.names)
     body = pa.py_buffer(content)[sum(map(len, lines[:skipped])) :]
     sample = [row for row in rows[header.first_data_row :][:_SAMPLE_ROWS] if any(row)]
 
     ragged: dict[int, str] = {}
     try:
-        cells = _parse(body, separator, _likely_types(sample, separator), None)
+        cells = _parse(body, separator, _likely_types(sample, separator, is_plain), None)
     except pa.ArrowInvalid:
         try:
             cells = _parse(body, separator, [pa.string()] * _usual_width(sample), ragged)
@@ -55,8 +65,9 @@ def delimited_table(content: bytes, name: str, encoding: str | None) -> Table:
         raise InputError(f"{name}, line {skipped + part.rows}: a quotation mark is opened and never closed")
     if swallowed > 0:
         remarks.append(f"{name}: quoted cells run over {counted(swallowed, 'more line')}")
-    columns = _with_ragged_rows(cells, ragged, separator, header, part, remarks)
-    table = Table(header.names, header.units, columns, (part,), _USUAL_DECIMAL.get(separator), remarks)
+    date_at = next((at for at in map(date_column, sample) if at is not None), 0)
+    columns = _with_ragged_rows(cells, ragged, separator, header, part, date_at, remarks)
+    table = Table(header.names, header.units, columns, (part,), _USUAL_DECIMAL.get(separator), remarks, header.preamble)
     _refuse_unnamed_cells(table, sample)
     return table
 
@@ -75,8 +86,8 @@ def _first_rows(content: bytes, name: str) -> tuple[str, list[bytes], list[list[
         if dated >= _SAMPLE_ROWS:
             break
     if not dated:
-        if content[:200].lstrip().startswith((b"<", b"{", b"[{", b"[\n", b"%PDF")):
-            raise NotATable(f"{name}: JSON, XML, a web page or PDF, not a table; export it as CSV")
+        if content[:200].lstrip().startswith((b"<", b"%PDF")):
+            raise NotATable(f"{name}: XML other than Green Button, a web page or PDF; export it as CSV")
         separator = " " if _dated_rows(text, " ") > len(text) / 2 else max(",;\t", key="".join(text).count)
     rows: list[list[str]] = []
     ends: list[int] = []
@@ -108,12 +119,15 @@ def _usual_width(sample: Rows) -> int:
     return max(widths, key=widths.count)
 
 
-def _likely_types(sample: Rows, separator: str) -> list[Any]:
-    """Parsing straight to numbers and instants halves the time and the memory. Anything odd falls back to text."""
+def _likely_types(sample: Rows, separator: str, is_plain: bool) -> list[Any]:
+    """Parsing straight to numbers and instants halves the time and the memory. Anything odd falls back to text.
+
+    Outside the plain format a time with an offset stays text, since its clock is a clue to what it marks.
+    """
     width = _usual_width(sample)
     types = []
     for cells in zip(*(row for row in sample if len(row) == width), strict=True):
-        if all(map(_INSTANT.fullmatch, cells)):
+        if all(map(_INSTANT.fullmatch, cells)) and (is_plain or cells[0].endswith("Z")):
             types.append(pa.timestamp("us", "UTC"))
         else:
             types.append(pa.float64() if separator == "," and all(map(_FLOAT.fullmatch, cells)) else pa.string())
@@ -144,7 +158,7 @@ def _parse(body: Any, separator: str, types: list[Any], ragged: dict[int, str] |
 
 
 def _with_ragged_rows(
-    cells: Any, ragged: dict[int, str], separator: str, header: Header, part: Part, remarks: list[str]
+    cells: Any, ragged: dict[int, str], separator: str, header: Header, part: Part, date_at: int, remarks: list[str]
 ) -> tuple[Cells, ...]:
     """A column for each name. Rows of another length keep their place: read if that is the file's habit, or empty."""
     width = len(header.names)
@@ -152,7 +166,7 @@ def _with_ragged_rows(
     if not ragged:
         return tuple(columns)
     rows = {at: _split(text, separator) for at, text in ragged.items()}
-    dated = [at for at, row in rows.items() if date_column(row) is not None]
+    dated = [at for at, row in rows.items() if date_column(row) == date_at]
     named = max(at for at, name in enumerate(header.names) if name or not at) + 1
     long = [at for at in dated if any(rows[at][max(named, cells.num_columns) :])]
     short = [at for at in dated if len(rows[at]) < min(named, cells.num_columns)]

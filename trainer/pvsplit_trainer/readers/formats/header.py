@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pvsplit_trainer.readers.phrases import quoted
-from pvsplit_trainer.readers.table import NoRows, NotATable
+from pvsplit_trainer.readers.table import Lines, NoRows, NotATable
 from pvsplit_trainer.readers.times.dates import date_column
 from pvsplit_trainer.readers.units import find_unit
-from pvsplit_trainer.readers.vocabulary import names_time
+from pvsplit_trainer.readers.vocabulary import VAGUE, meaning_of, names_time, unit_in
 
 HEAD_ROWS = 400
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
@@ -22,6 +22,7 @@ class Header:
     names: tuple[str, ...]
     units: tuple[str, ...]
     first_data_row: int
+    preamble: Lines = ()
 
 
 def find_header(rows: Rows, name: str) -> Header:
@@ -51,9 +52,47 @@ def find_header(rows: Rows, name: str) -> Header:
     top = max(text[-5:], key=lambda at: (_merit_as_names(rows[at], width), at))
     below = [rows[at] for at in text if at > top]
     width = max(width, len(rows[top]))
-    names = tuple(_cell(rows[top], at).lstrip("# ") for at in range(width))
-    units = tuple(next(filter(None, (_cell(row, at) for row in below)), "") for at in range(width))
-    return Header(names, units, text[-1] + 1)
+    names = [_cell(rows[top], at).lstrip("# ") for at in range(width)]
+    under = [list(filter(None, (_cell(row, at) for row in below))) for at in range(width)]
+    units = [next(filter(find_unit, cells), cells[0] if cells else "") for cells in under]
+    if top - 1 in text and not rows[top - 1][0] and sum(map(bool, rows[top - 1])) > 1:
+        names = _with_row_above(names, units, [_cell(rows[top - 1], at) for at in range(width)])
+    if below:
+        names, units = _with_row_below(names, units)
+    first = next(at for at in range(text[-1] + 1, dated[0] + 1) if re.search(r"\w", "".join(rows[at])))
+    return Header(tuple(names), tuple(units), first, tuple(tuple(row) for row in rows[:top] if any(row)))
+
+
+def _with_row_above(names: list[str], units: list[str], above: list[str]) -> list[str]:
+    """The upper row of a header belongs to the names if they repeat without it, or mean little."""
+    repeated = {name for name, count in Counter(names).items() if name and count > 1}
+    joined, group = [], ""
+    for name, unit, upper in zip(names, units, above, strict=True):
+        group = upper or group  # a merged cell is written once, over the first of its columns
+        whole = f"{group if name in repeated else upper} {name}".strip()
+        joined.append(whole if repeated or _says_more(whole, name, unit) else name)
+    return joined
+
+
+def _with_row_below(names: list[str], units: list[str]) -> tuple[list[str], list[str]]:
+    """What stands under a name and is no unit may be the rest of the name."""
+    joined, group = [], ""
+    for at, (name, lower) in enumerate(zip(names, units, strict=True)):
+        group = name or group
+        is_merged = bool(lower) and (not name or (names[at + 1 : at + 2] == [""] and bool(units[at + 1])))
+        whole = f"{group} {lower}".strip()
+        if find_unit(lower):
+            joined.append((group, lower))
+        elif lower and (is_merged or names.count(name) > 1 or _says_more(whole, name, "")):
+            joined.append((whole, ""))
+        else:
+            joined.append((name, lower))
+    return [name for name, _ in joined], [unit for _, unit in joined]
+
+
+def _says_more(whole: str, name: str, unit: str) -> bool:
+    new, old = (meaning_of(each, find_unit(unit) or unit_in(whole)) for each in (whole, name))
+    return bool(new and not old) or bool(old and old.certainty == VAGUE and new and new.role != old.role)
 
 
 def _cell(row: Sequence[str], at: int) -> str:

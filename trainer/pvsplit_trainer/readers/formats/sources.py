@@ -1,6 +1,7 @@
-"""Finds the files, unpacks them, and hands each to the reader of its format."""
+"""Finds the files, and unpacks them."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -12,14 +13,22 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pvsplit_shared.errors import InputError
-from pvsplit_trainer.readers.formats.binary import parquet_table, workbook_tables
-from pvsplit_trainer.readers.formats.delimited import delimited_table
-from pvsplit_trainer.readers.limits import MAX_FILE_BYTES, MAX_FILES, MAX_LINE_BYTES, MAX_ROWS, refuse_beyond
+from pvsplit_trainer.readers.formats.archive import is_archive, members_of
+from pvsplit_trainer.readers.formats.recognition import tables_in
+from pvsplit_trainer.readers.limits import (
+    MAX_DOCUMENT_BYTES,
+    MAX_FILE_BYTES,
+    MAX_FILES,
+    MAX_LINE_BYTES,
+    MAX_ROWS,
+    refuse_beyond,
+)
 from pvsplit_trainer.readers.options import ReadOptions
 from pvsplit_trainer.readers.phrases import printable
 from pvsplit_trainer.readers.table import NotATable, Table
 
-_DATA_NAME = re.compile(r"\.(csv|tsv|tab|txt|dat|xlsx|xlsm|xls|ods|parquet|pq)(\.(gz|bz2|xz))?$|\.gz$", re.IGNORECASE)
+_ENDINGS = "csv|tsv|tab|txt|dat|xlsx|xlsm|xls|ods|parquet|pq|xml|json|edi|epw|tm2|zip"
+_DATA_NAME = re.compile(rf"\.({_ENDINGS})(\.(gz|bz2|xz))?$|\.gz$", re.IGNORECASE)
 _CHUNK_BYTES = 16 << 20
 
 
@@ -55,16 +64,28 @@ def _files_under(folder: Path) -> Iterator[Path]:
         yield from (Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$")))
 
 
-def tables_of(source: Source, options: ReadOptions) -> list[Table]:
-    """The file's table, or one for each sheet. The format is told from the content, since names often lie."""
+def files_in(source: Source) -> Iterator[tuple[Source, bytes | NotATable]]:
+    """The file with its content, or each file of an archive; or why one is not looked at."""
     if source.in_folder and not (_DATA_NAME.search(source.path.name) and source.path.is_file()):
+        yield source, NotATable(f"{source.name}: not a data file")
+    elif is_archive(content := _content(source), source.name):
+        for parts, unpacked in members_of(content, source.name):
+            path = source.path.joinpath(*parts)
+            member = Source(path, printable(path), in_folder=True)
+            if parts[-1].lower().endswith((".zip", ".gz", ".bz2", ".xz")):
+                yield member, NotATable(f"{member.name}: an archive within an archive; unpack the outer one")
+            else:
+                yield member, unpacked
+    else:
+        yield source, content
+
+
+def tables_of(source: Source, options: ReadOptions) -> list[Table]:
+    """The tables of a file, or of all files in an archive."""
+    found = [(file, content) for file, content in files_in(source) if isinstance(content, bytes)]
+    if not found:
         raise NotATable(f"{source.name}: not a data file")
-    content = _content(source)
-    if content.startswith(b"PAR1"):
-        return [parquet_table(content, source.name)]
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return workbook_tables(content, source.name, options.sheet)
-    return [delimited_table(content, source.name, options.encoding)]
+    return [table for file, content in found for table in tables_in(content, file.name, options)]
 
 
 def _content(source: Source) -> bytes:
@@ -87,12 +108,17 @@ def _content(source: Source) -> bytes:
 
 def _unpacked(stream: io.BufferedIOBase, name: str) -> bytes:
     """A stream of unknown length, given up as soon as it passes a limit."""
-    content, lines = io.BytesIO(), 0
+    content, lines, is_document = io.BytesIO(), 0, False
     while chunk := stream.read(_CHUNK_BYTES):
         content.write(chunk)
         breaks = chunk.count(b"\n") or chunk.count(b"\r")
         lines += breaks
-        refuse_beyond(MAX_LINE_BYTES, len(chunk) // (breaks + 1), "bytes in a line", name)
+        if content.tell() == len(chunk):  # XML, JSON and EDIFACT may be all on one line
+            is_document = chunk[:100].lstrip(codecs.BOM_UTF8 + b" \r\n").startswith((b"<", b"{", b"[", b"UNA", b"UNB"))
+        if is_document:
+            refuse_beyond(MAX_DOCUMENT_BYTES, content.tell(), "bytes in this format", name)
+        else:
+            refuse_beyond(MAX_LINE_BYTES, len(chunk) // (breaks + 1), "bytes in a line", name)
         refuse_beyond(MAX_ROWS, lines, "rows", name)
         refuse_beyond(MAX_FILE_BYTES, content.tell(), "bytes in a file, unpacked", name)
     return content.getvalue()

@@ -20,6 +20,7 @@ class Intervals:
     step: int
     phase: int  # of the grid that suits them, within a step
     lost: int = 0  # intervals that are unknown because a counter was reset or jumped
+    earlier_step: int = 0  # what the first rows alone show, if they are on another step or grid
 
     def only(self, keep: Mask) -> "Intervals":
         end = None if self.end is None else self.end[keep]

@@ -32,12 +32,20 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _DATE = re.compile(
     r"""(\d\d?:\d\d[\d:]*\W+([ap]m\W+)?)? ([^\W\d]+\W+)?
     ( \d{4}[-/.年]\ ?\d\d?[-/.月]\ ?\d\d? | \d\d?[-/.]\ ?\d\d?[-/.]\ ?\d{2,4}
-    | \d\d?\w{0,2}\W+[^\W\d]{3,}\W+\d{2,4} | [^\W\d]{3,}\W+\d\d?\w{0,2}\W+\d{2,4} | \d{4}\W[^\W\d]{3,}\W\d\d?
+    | \d\d?\w{0,2}\W+[^\W\d]{3,}\W+\d{2,4} | [^\W\d]{3,}\W+\d\d?\w{0,2}[^\w:]+\d{2,4} | \d{4}\W[^\W\d]{3,}\W\d\d?
     | \d{8}[T\ _:]\d\d ) [^;|\t]*
     | (19|20)\d{6} | \d{9,19}([.,]\d+)? | [345]\d{4}([.,]\d+)? | \d\.\d+e\+?(09|1\d)""",
     re.VERBOSE | re.IGNORECASE,
 )
 _YEAR = re.compile(r"(19|20)\d\d")
+
+
+class UnknownOrder(InputError):
+    """Dates that can be read in each of `orders`."""
+
+    def __init__(self, message: str, orders: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.orders = orders
 
 
 def date_column(row: Sequence[str]) -> int | None:
@@ -73,8 +81,7 @@ def parse_dates(texts: Sequence[str], order: str | None, cite: Callable[[int], s
     # Nobody writes the month first with dots, nor the year first with a month's name in the middle.
     if not len(doubtful) or (possible[0] == "dmy" and re.search(r"\d\. ?\d+\.|[a-zA-Z]{3}\W\d", texts[doubtful[0]])):
         return first, possible[0]
-    cures = " or ".join(f"--date-order {each} ({ORDERS[each]})" for each in possible)
-    raise InputError(f"{cite(int(doubtful[0]))}: the order of day and month cannot be told; add {cures}")
+    raise UnknownOrder(f"{cite(int(doubtful[0]))}: the order of day and month cannot be told", possible)
 
 
 def _pieces(text: str) -> tuple[list[str], int | None]:

@@ -23,6 +23,8 @@ _STAMP = (
 )
 _CLOCK_FIRST = r"(?i)^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)[\s,]+(.{6,})$"
 _RANGE = r"(?i)^(.*\d:\d\d(?::\d\d)?(?: ?[ap]m)?)\s*(?:-|–|to|bis)\s*((?:\S{6,} )?\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)$"
+_ISO_INTERVAL = r"^(\d{4}-?\d\d-?\d\d[T ]\d\d[^/]*)/(?:\d{4}-?\d\d-?\d\d[T ]\d\d.*|P.+)$"
+_DATED_RANGE = r"(?i)^(.*\d:\d\d.*?)\s+(?:-|–|to|bis|tot|à|a)\s+.*\d:\d\d.*$"
 _COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])):?((?:[01]\d|2[0-4])(?::?[0-5]\d){0,2})$"
 
 
@@ -33,6 +35,7 @@ class Stamps:
     date_order: str | None = None
     are_ranges: bool = False  # each was written as "from - to", and is now its start
     has_hour_24: bool = False
+    has_hour_0: bool = True  # some time is written as 00:00
 
 
 def parse_stamps(cells: Cells, date_order: str | None, cite: Callable[[int], str]) -> Stamps:
@@ -41,6 +44,8 @@ def parse_stamps(cells: Cells, date_order: str | None, cite: Callable[[int], str
     if is_number(cells):
         return _from_numbers(as_floats(cells), cite)
     text = as_text(cells)
+    if matching(text[:200], r"[^\x00-\x7f]").any():
+        text = pc.replace_substring_regex(text, r"[\pZ\x{200b}\x{200e}\x{200f}]+", " ")
     sample = [cell[:100] for cell in text[:200].to_pylist() if re.search(r"\d", cell)]
     if _mostly(r"\d+([.,]\d+)?([eE]\+?\d+)?$", sample):
         text = pc.replace_substring(text, ",", ".")
@@ -50,6 +55,8 @@ def parse_stamps(cells: Cells, date_order: str | None, cite: Callable[[int], str
     are_ranges = len({found[2] for cell in sample if (found := re.match(_RANGE, cell))}) > min(2, len(sample) // 2 or 1)
     if are_ranges:
         text = pc.replace_substring_regex(text, _RANGE, r"\1")
+    elif spelling := next((each for each in (_ISO_INTERVAL, _DATED_RANGE) if _mostly(each, sample)), None):
+        text, are_ranges = pc.replace_substring_regex(text, spelling, r"\1"), True
     dated = pc.if_else(matching(text, r"\d"), text, None)
     for zone in ("UTC", None):
         with suppress(pa.ArrowInvalid):
@@ -109,7 +116,8 @@ def _from_text(text: Cells, date_order: str | None, cite: Callable[[int], str]) 
     zones, which_zone = distinct(field("zone"))
     offsets_s = np.array([offset_s(zone) for zone in zones], float)[which_zone]
     time = days[which_date] * DAY + np.round((clock_s - np.nan_to_num(offsets_s)) * SECOND)
-    return replace(_stamps(time, np.isfinite(offsets_s)), date_order=order, has_hour_24=bool((hour == 24).any()))
+    has_24, has_0 = (bool(((clock_s == each) & np.isfinite(time)).any()) for each in (86400, 0))
+    return replace(_stamps(time, np.isfinite(offsets_s)), date_order=order, has_hour_24=has_24, has_hour_0=has_0)
 
 
 def _stamps(time: Values, zoned: Mask) -> Stamps:

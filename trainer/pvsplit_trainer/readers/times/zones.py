@@ -2,15 +2,16 @@
 
 import re
 import zoneinfo
-from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, timezone, tzinfo
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
 from pvsplit_shared.errors import InputError
-from pvsplit_shared.records import suggestion
-from pvsplit_trainer.readers.limits import DAY
+from pvsplit_trainer.readers.limits import DAY, HOUR, SECOND
 from pvsplit_trainer.readers.phrases import quoted
 from pvsplit_trainer.readers.table import Mask, Times
 
@@ -28,6 +29,7 @@ class Placed:
     time: Times
     skipped: Mask
     undecided: Mask
+    repeats_an_hour: bool = False  # which shows that the clock follows the zone
 
     @property
     def lost(self) -> int:
@@ -51,15 +53,41 @@ def find_zone(name: str) -> tzinfo:
         known = {key.lower(): key for key in sorted(zoneinfo.available_timezones())}
     if name.lower() in known:
         return zoneinfo.ZoneInfo(known[name.lower()])
-    advice = suggestion(name, known.values())
-    advice = advice if advice.startswith("did") else "give a name such as Europe/Zurich, or an offset such as UTC+01:00"
-    raise InputError(f"--tz {quoted(name)} is not a time zone; {advice}")
+    close = get_close_matches(name.lower(), known, n=1, cutoff=0.8)
+    advice = (
+        f"the nearest is --tz {known[close[0]]}" if close else "give one such as --tz Europe/Zurich or --tz UTC+01:00"
+    )
+    raise InputError(f"{quoted(name)} is not a time zone; {advice}")
 
 
 def zone_in_header(name: str) -> str | None:
     """The zone in a name such as `Time (UTC)` or `Date Time, GMT-07:00`."""
+    for region in re.findall(r"\b[A-Z][a-z]+(?:/[A-Z][\w+-]+)+", name):
+        with suppress(zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            return zoneinfo.ZoneInfo(region).key
     found = re.search(r"(?:UTC|GMT)(?![A-Z/])( ?[-+]\d[\d:]*)?", name.upper())
     return found[0] if found and offset_s(found[0]) is not None and "LOCAL" not in name.upper() else None
+
+
+def zone_in_text(text: str) -> str | None:
+    """As in a header, or else the offset of an abbreviation such as MST."""
+    if zone := zone_in_header(re.sub(r"\bUT\b", "UTC", text)):
+        return zone
+    offsets = {offset_s(word) for word in re.findall(r"\b[A-Z]{3,4}\b|^[-+]\d\d:\d\d$", text)} - {None}
+    return offset_name(offsets.pop() or 0) if len(offsets) == 1 else None
+
+
+def offset_name(east_s: int) -> str | None:
+    """The name that `--tz` takes for an offset, if any clock has it."""
+    name = f"UTC{'-' if east_s < 0 else '+'}{abs(east_s) // 3600:02}:{abs(east_s) // 60 % 60:02}" if east_s else "UTC"
+    return name if offset_s(name) == east_s else None
+
+
+def offsets_of(zone: tzinfo, time: int) -> list[int]:
+    """The zone's offsets in the year of this time, in seconds. Standard time comes first."""
+    year = int(np.datetime64(int(time), "us").astype("datetime64[Y]").astype(int)) + 1970
+    offsets = (datetime(year, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
+    return sorted({round(offset.total_seconds()) for offset in offsets})
 
 
 def to_utc(local: Times, zone: tzinfo, ends_intervals: bool) -> Placed:
@@ -69,7 +97,14 @@ def to_utc(local: Times, zone: tzinfo, ends_intervals: bool) -> Placed:
         # Many meters end an interval by the clock that it began with: 02:00 in spring, and 03:00 twice in autumn.
         before = _place(local - 1, zone)
         if before.lost < placed.lost:
-            return Placed(before.time + 1, before.skipped, before.undecided)
+            return replace(before, time=before.time + 1)
+    if placed.skipped.any():
+        # Some meters change their clock an hour late: the hours run 1, 2, 4. Then 3 is free for the rows of 2.
+        offsets_s = offsets_of(zone, int(local[placed.skipped][0]))
+        later = local + placed.skipped * (offsets_s[-1] - offsets_s[0]) * SECOND
+        hours = np.unique(later[placed.skipped] // HOUR)
+        taken = np.isin(later // HOUR, hours[np.isin(hours, local[~placed.skipped] // HOUR)])
+        return _place(np.where(taken, local, later), zone)
     return placed
 
 
@@ -90,7 +125,7 @@ def _place(local: Times, zone: tzinfo) -> Placed:
             if (second := _second_pass(local[rows])) is not None:
                 earlier[rows[second]] = later[rows[second]]
                 undecided[rows] = False
-    return Placed(earlier, skipped, undecided)
+    return Placed(earlier, skipped, undecided, len(twice) > undecided.sum())
 
 
 def _second_pass(local: Times) -> Mask | None:
