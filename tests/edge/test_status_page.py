@@ -85,8 +85,9 @@ def test_faults_are_put_in_words_and_unknown_is_never_zero(page):
         expect(page.locator("#reasons li").first).to_have_text("Meter: no answer from unit 1 within 1 s.")
         expect_tiles(page, "7.50 kW", "unknown", "unknown")
         expect(page.locator("#devices li p")).to_have_text("No answer from unit 1 within 1 s")
-        site.output.publish(unknown_snapshot(alarms=Alarm.CLOCK_UNTRUSTED, problems={"clock": "it is not set"}))
+        site.output.publish(unknown_snapshot(status=Status.UNKNOWN | Status.NO_METER, problems={"meter": "it is gone"}))
         expect(page.locator("#headline")).to_have_text("No estimate")
+        expect(page.locator("#reasons")).to_have_text("Meter: it is gone.")  # and no word of what PV rests on
 
 
 def test_every_flag_is_put_in_the_words_of_the_one_table_and_only_once(page):
