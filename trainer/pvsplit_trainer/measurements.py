@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvsplit_shared import quality
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_shared.physics.sun import sun_vectors
@@ -85,10 +86,10 @@ class Measurements:
             rows //= 2
         return self
 
-    def coarsened(self, step_s: float) -> "Measurements":
+    def coarsened(self, step_s: float, share: float = quality.SEPARATE_SHARE) -> "Measurements":
         """Means over the whole multiple of the step that is nearest to `step_s`.
 
-        A mean needs nine tenths of its interval, so that a lost sample costs nothing and a gap is not bridged.
+        A mean needs `share` of its interval, so that a lost sample costs nothing and a gap is not bridged.
         """
         rows = max(1, round(step_s / self.step_s))
         if rows == 1 or not len(self):
@@ -98,13 +99,7 @@ class Measurements:
         phase_s = time_s[0] % self.step_s
         block = np.floor((time_s - phase_s + self.step_s / 2) / step_s)
         first = np.flatnonzero(np.diff(block, prepend=-np.inf))
-        means = {}
-        for name in self.frame:
-            values = self.column(str(name))
-            present = np.isfinite(values)
-            count = np.add.reduceat(present, first, dtype=np.int64)
-            total = np.add.reduceat(np.where(present, values, 0.0), first)
-            means[name] = np.where(count >= 0.9 * rows, total / np.maximum(count, 1), np.nan)
+        means = {name: quality.block_means(self.column(str(name)), first, rows, share) for name in self.frame}
         return Measurements(pd.DataFrame(means, time_index(block[first] * step_s + phase_s)), step_s)
 
 

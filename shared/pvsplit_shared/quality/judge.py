@@ -7,7 +7,7 @@ repeated one value for too long, for longer than is its own habit, and with no r
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,8 @@ from pvsplit_shared.quality.limits import (
     most_power_kw,
 )
 from pvsplit_shared.status import Status
+
+Numbers = TypeVar("Numbers", float, Array)
 
 _HOUR_S = 3600.0
 
@@ -190,9 +192,10 @@ def judge_row(
 
 
 @inlined
-def most_ghi_wm2(cos_zenith: float) -> float:
+def most_ghi_wm2(cos_zenith: Numbers) -> Numbers:
     """The most that the sun can give from this height."""
-    return _SUNLESS_WM2 + _SLOPE_WM2 * max(cos_zenith + _LEAD_COS_ZENITH, 0.0)
+    lead = cos_zenith + _LEAD_COS_ZENITH
+    return _SUNLESS_WM2 + _SLOPE_WM2 * lead * (lead > 0)
 
 
 @lean_kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.kernel_data import Array
+from pvsplit_shared.quality import ZERO_SHARE
 from pvsplit_trainer.checks.clouds import SIGNIFICANT, response
 from pvsplit_trainer.checks.findings import Fault, between
 from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2, Mask, QualityView
@@ -98,7 +99,7 @@ def _exports_by_night(view: QualityView) -> Mask:
 
 def _nothing_kw(power_kw: Array) -> float:
     """The power below which a reading counts as zero."""
-    return 0.001 * float(np.quantile(np.abs(power_kw), 0.99))
+    return ZERO_SHARE * float(np.quantile(np.abs(power_kw), 0.99))
 
 
 def _bright(view: QualityView) -> Mask:

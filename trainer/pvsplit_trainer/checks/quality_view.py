@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_shared.physics.sun import sun_vectors
-from pvsplit_trainer.measurements import Measurements, time_index
+from pvsplit_shared.quality import DARK_WM2, PAIRED_SHARE
+from pvsplit_trainer.measurements import Measurements
 
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 
-DAYLIGHT_WM2 = 20.0
+DAYLIGHT_WM2 = DARK_WM2  # daylight is whatever is not dark
 _LONGEST_SUB_STEP_S = 900.0
 
 
@@ -27,16 +28,12 @@ class QualityView:
 
     @classmethod
     def of(cls, data: Measurements, site: Site, step_s: float) -> "QualityView":
-        """Means at about `step_s`. Half an interval's rows are enough here, so that patchy data is still checked."""
+        """Means at about `step_s`. They are of complete rows, so patchy data is still checked."""
         data = data.complete()
         rows = round(step_s / data.step_s)
         if rows <= 1 or not len(data):
             return cls(data, site)
-        time_s, step_s = data.time_s, rows * data.step_s
-        phase_s = time_s[0] % data.step_s
-        blocks = data.frame.groupby(np.floor((time_s - phase_s + data.step_s / 2) / step_s).astype(np.int64))
-        means = blocks.mean()[blocks.size() > rows / 2]
-        return cls(Measurements(means.set_axis(time_index(means.index.to_numpy() * step_s + phase_s)), step_s), site)
+        return cls(data.coarsened(step_s, PAIRED_SHARE).complete(), site)
 
     def where(self, keep: Mask) -> "QualityView":
         return self if keep.all() else QualityView(self.data.where(keep), self.site)

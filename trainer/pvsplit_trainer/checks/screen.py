@@ -15,6 +15,7 @@ from pvsplit_trainer.checks.pyranometer import check_pyranometer
 from pvsplit_trainer.checks.quality_view import Mask, QualityView
 from pvsplit_trainer.checks.sun_clock import check_sun
 from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.messages import log
 
 _CLOCK_STEP_S = 300.0
 _PLANT_STEP_S = 900.0
@@ -38,7 +39,7 @@ class Screening:
 
 def screen(data: Measurements, site: Site) -> Screening:
     """Raises `InputError` where a model of this data would be nonsense."""
-    units.refuse_implausible_units(data)
+    units.refuse_implausible_units(data, site)
     data, thermometer = readings.without_wild_temperatures(data)
     sieve = _Sieve(data, site)
     sieve.apply(thermometer, data)
@@ -48,6 +49,7 @@ def screen(data: Measurements, site: Site) -> Screening:
         readings.stuck_meter,
         readings.wild_power,
     ):
+        log.debug("Check: %s.", check_rows.__name__)
         sieve.apply(check_rows(sieve.complete), sieve.complete)
     for step_s, check in (
         (_CLOCK_STEP_S, check_meter_clock),
@@ -63,6 +65,7 @@ def screen(data: Measurements, site: Site) -> Screening:
     ):
         if check is check_pyranometer and any(finding.code == "clock_offset" for finding in sieve.findings):
             continue  # a late clock looks like a tilt to the west
+        log.debug("Check: %s.", check.__name__)
         view = sieve.survey(step_s)
         sieve.apply(check(view), view.data)
 
@@ -74,6 +77,12 @@ def screen(data: Measurements, site: Site) -> Screening:
     if not pv_detected:
         sieve.apply(_NO_PV, view.data)
     return Screening(sieve.data, tuple(sieve.findings), tuple(sieve.notes), pv_detected, history)
+
+
+def unchecked(data: Measurements, site: Site) -> Screening:
+    """Every row, for when a check is mistaken. Too little data is still refused, since nothing could come of it."""
+    refuse_too_little(data, site)
+    return Screening(data, (Finding("unchecked", "The data was not checked for mistakes, as was asked."),))
 
 
 class _Sieve:

@@ -4,18 +4,23 @@ import numpy as np
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.kernel_data import Array
+from pvsplit_shared.model import Site
+from pvsplit_shared.quality import GHI_RANGE_WM2
 from pvsplit_trainer.checks.findings import Fault
 from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2, QualityView
 from pvsplit_trainer.measurements import Measurements
 
-MAX_GHI_WM2 = 1900.0  # cloud edges can add half to a clear sky
+MAX_GHI_WM2 = GHI_RANGE_WM2[1]
+# The highest that true air is typically at: for an afternoon, through one day and night, and through a week of them.
+_HOTTEST_AFTERNOON_C, _HOTTEST_DAY_C, _HOTTEST_WEEK_C = 57.0, 49.0, 46.0
+_HOTTEST_K = 330.0  # a usual reading beyond this is in no unit of temperature, but an error code
 _SAMPLE_ROWS = 200_000
 
 
-def refuse_implausible_units(data: Measurements) -> None:
-    """Needs no site and no least amount of data, and lets a few wild readings or a dead sensor pass."""
+def refuse_implausible_units(data: Measurements, site: Site | None = None) -> None:
+    """Refuses only what this much data cannot truly hold, and lets a few wild readings or a dead sensor pass."""
     ghi_wm2, temp_c = _sample(data, "ghi_wm2"), _sample(data, "temp_c")
-    if _is_in_kilowatts(data):
+    if _is_in_kilowatts(data) and not (site and _is_polar_night(data, site)):
         raise InputError(
             f"irradiance follows the days but peaks at {np.quantile(ghi_wm2, 0.999):.2g} W/m², so its unit is "
             "probably kW/m²; pass --unit ghi=kW/m2"
@@ -26,7 +31,7 @@ def refuse_implausible_units(data: Measurements) -> None:
             f"irradiance often exceeds {MAX_GHI_WM2:.0f} W/m², more than the sun gives, so its unit is wrong; "
             "name the right one with --unit ghi=UNIT"
         )
-    if len(np.unique(temp_c)) >= 5 and 46 < (usual := float(np.median(temp_c))) < 330:
+    if len(np.unique(temp_c)) >= 5 and _hottest_usual_c(data) < (usual := float(np.median(temp_c))) < _HOTTEST_K:
         unit, name = ("K", "kelvin") if usual > 200 else ("F", "°F")
         raise InputError(
             f"the air temperature is typically {usual:.0f} °C, so its unit is probably {name}; pass --unit temp={unit}"
@@ -65,6 +70,20 @@ def doubtful_temperature_unit(survey: QualityView) -> Fault | None:
         f"The air temperature is typically {usual_c:.0f} °C, too warm for this place and season. "
         "If it is in °F, pass --unit temp=F.",
     )
+
+
+def _hottest_usual_c(data: Measurements) -> float:
+    """A record may be nothing but hot afternoons, unless it goes round the clock."""
+    time_s = data.time_s[np.isfinite(data.column("temp_c"))]
+    rows_by_quarter = np.bincount((time_s % 86400 // 21600).astype(np.int64), minlength=4)
+    if rows_by_quarter.min() <= rows_by_quarter.max() / 2:
+        return _HOTTEST_AFTERNOON_C
+    return _HOTTEST_WEEK_C if len(time_s) * data.step_s >= 7 * 86400 else _HOTTEST_DAY_C
+
+
+def _is_polar_night(data: Measurements, site: Site) -> bool:
+    """Twilight follows the days, and truly peaks at a W/m² or two."""
+    return bool(data.sun(site)[:, 2].max() <= 0)
 
 
 def _sample(data: Measurements, name: str) -> Array:

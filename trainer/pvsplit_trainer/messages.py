@@ -1,0 +1,75 @@
+"""What the trainer says on the way: notes through `logging`, and doubts through `warnings`.
+
+Every message is written once, for the command line. Within `for_python`, its flags are put as arguments.
+"""
+
+import inspect
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from pvsplit_shared.errors import DataWarning, InputError
+from pvsplit_trainer.arguments import as_arguments
+
+log = logging.getLogger("pvsplit")
+
+_OWN_PACKAGES = ("pvsplit", "pvsplit_trainer", "contextlib")
+_for_python = ContextVar("for_python", default=False)
+
+
+def note(*lines: str) -> None:
+    """What a user would like to follow, such as how a file was understood."""
+    for line in lines:
+        log.info("%s", _phrased(line))
+
+
+def warn(*doubts: str) -> None:
+    """What casts doubt on a result. Python shows it at the line that called pvsplit."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_PACKAGES:
+        frame, level = frame.f_back, level + 1
+    for doubt in doubts:
+        warnings.warn(_phrased(doubt), DataWarning, stacklevel=level)
+
+
+@contextmanager
+def for_python() -> Iterator[None]:
+    """Let errors, warnings and notes name arguments rather than flags."""
+    token = _for_python.set(True)
+    try:
+        yield
+    except InputError as error:
+        error.args = (as_arguments(str(error)),)
+        raise
+    finally:
+        _for_python.reset(token)
+
+
+@contextmanager
+def on_terminal(level: int) -> Iterator[None]:
+    """Print warnings, and notes from `level` up, on standard error. That leaves standard output to the result."""
+    handler, earlier_level, show_others = logging.StreamHandler(sys.stderr), log.level, warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if issubclass(category, DataWarning):
+            log.warning("warning: %s", message)
+        else:
+            show_others(message, category, *where, **more)
+
+    log.addHandler(handler)
+    log.setLevel(level)
+    try:
+        with warnings.catch_warnings(action="always", category=DataWarning):
+            warnings.showwarning = show
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(earlier_level)
+
+
+def _phrased(text: str) -> str:
+    return as_arguments(text) if _for_python.get() else text
