@@ -1,16 +1,12 @@
-"""pvsplit from Python, on DataFrames.
-
-A frame has the plain columns `p_kw`, `ghi_wm2`, and optionally `temp_c` and `battery_kw`. Its times, each the start of
-an interval, are a `time` column or an index with a time zone. Bad input raises `InputError`.
-"""
+"""The first way in from Python, with results in UTC. New programs use `import pvsplit`, which docs/api.md describes."""
 
 import pandas as pd
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Model, Site
 from pvsplit_shared.model_file import load_model, save_model
-from pvsplit_trainer import estimation, training
-from pvsplit_trainer.checks.units import refuse_implausible_units
+from pvsplit_trainer import workflows
+from pvsplit_trainer.messages import for_python
 from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.readers.read import from_frame
 
@@ -18,13 +14,13 @@ __all__ = ["InputError", "MethodSettings", "Model", "Site", "estimate", "load_mo
 
 
 def train(frame: pd.DataFrame, site: Site, method: str | MethodSettings = "auto", *, checks: bool = True) -> Model:
-    """Check the data and fit a model. What the checks found is in `model.training.warnings`."""
-    settings = MethodSettings(method) if isinstance(method, str) else method
-    return training.train(from_frame(frame), site, settings, checks=checks).model
+    """As `pvsplit.train`, for a frame with the plain columns."""
+    with for_python():
+        settings = MethodSettings(method) if isinstance(method, str) else method
+        return workflows.train(from_frame(frame), site, settings, checks=checks).model
 
 
-def estimate(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
-    """The columns of `pvsplit estimate`, indexed by time in UTC. NaN means unknown."""
-    data = from_frame(frame, fallback_step_s=model.training.step_s)
-    refuse_implausible_units(data)
-    return estimation.estimate(model, data)
+def estimate(model: Model, frame: pd.DataFrame, *, checks: bool = True) -> pd.DataFrame:
+    """As `pvsplit.estimate`, for a frame with the plain columns, and indexed by time in UTC."""
+    with for_python():
+        return workflows.estimate(model, from_frame(frame, fallback_step_s=model.training.step_s), checks=checks)

@@ -29,6 +29,12 @@ def estimate(model: Model, data: Measurements) -> pd.DataFrame:
     return table[list(COLUMNS)]
 
 
+def flag_rows(table: pd.DataFrame) -> dict[Status, int]:
+    """In how many rows of an estimate each flag is raised, for those that are."""
+    counts = [(Status.from_text(str(text)), int(rows)) for text, rows in table["status"].value_counts().items()]
+    return {flag: total for flag in Status if (total := sum(rows for status, rows in counts if flag in status))}
+
+
 def write_estimate(table: pd.DataFrame, path: Path) -> None:
     """CSV with an empty cell for unknown, gzipped if the name ends in `.gz`."""
     stamps = pd.DatetimeIndex(table.index).tz_localize(None).to_numpy()

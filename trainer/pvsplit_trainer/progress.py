@@ -1,14 +1,18 @@
-"""Progress of long work: a bar on a terminal, nothing in a pipe."""
+"""Progress of long work: a bar on a terminal, if notes are being shown."""
 
+import logging
 import sys
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
+
+from pvsplit_trainer.messages import log
 
 Item = TypeVar("Item")
 
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
-    if not sys.stderr.isatty():
+    log.debug("Step: %s.", label)
+    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
         yield from items
         return
     from tqdm import tqdm

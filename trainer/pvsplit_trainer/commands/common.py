@@ -2,13 +2,13 @@
 
 import argparse
 import json
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Site
+from pvsplit_trainer.messages import note
 from pvsplit_trainer.readers.options import add_reading_arguments, reading_options
 
 if TYPE_CHECKING:
@@ -34,8 +34,13 @@ def add_model_run_arguments(parser: argparse.ArgumentParser, output_name: str, o
     """For a command that runs a model over data and writes one file."""
     parser.add_argument("model", type=Path, metavar="MODEL.json")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar=output_name, help=output_help)
+    add_checks_argument(parser)
     add_json_argument(parser)
     add_data_arguments(parser)
+
+
+def add_checks_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-checks", action="store_true", help="use the data as it is, when a check is mistaken")
 
 
 def add_json_argument(parser: argparse.ArgumentParser) -> None:
@@ -44,17 +49,14 @@ def add_json_argument(parser: argparse.ArgumentParser) -> None:
 
 def read_data(args: argparse.Namespace, *, truth: bool = False, fallback_step_s: float | None = None) -> "Measurements":
     """Read the files of `add_data_arguments`, and say how each was understood."""
-    from pvsplit_trainer.readers.read import read
+    from pvsplit_trainer import workflows
 
-    data, notes = read(args.data, reading_options(args), truth=truth, fallback_step_s=fallback_step_s)
-    tell(notes)
-    return data
+    return workflows.read(args.data, reading_options(args), truth=truth, fallback_step_s=fallback_step_s)
 
 
 def tell(lines: Iterable[str]) -> None:
-    """Remarks go to standard error, which leaves standard output to the result."""
-    for line in lines:
-        print(line, file=sys.stderr)
+    """`messages.note` for each line."""
+    note(*lines)
 
 
 def print_json(summary: object) -> None:

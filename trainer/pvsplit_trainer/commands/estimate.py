@@ -4,6 +4,7 @@ import argparse
 
 from pvsplit_shared.model_file import load_model
 from pvsplit_trainer.commands import common
+from pvsplit_trainer.messages import note
 
 SUMMARY = "split net power into PV and demand with a trained model"
 
@@ -15,16 +16,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     common.check_outputs([args.output], [args.model, *args.data])
     model = load_model(args.model)
-    from pvsplit_trainer.checks.units import refuse_implausible_units
-    from pvsplit_trainer.estimation import estimate, write_estimate
-    from pvsplit_trainer.summaries import estimate_lines, estimate_summary, estimate_warnings
+    from pvsplit_trainer import workflows
+    from pvsplit_trainer.estimation import write_estimate
+    from pvsplit_trainer.summaries import estimate_lines, estimate_summary
 
     data = common.read_data(args, fallback_step_s=model.training.step_s)
-    refuse_implausible_units(data)
-    table = estimate(model, data)
+    table = workflows.estimate(model, data, checks=not args.no_checks)
     write_estimate(table, args.output)
-    common.tell(f"warning: {warning}" for warning in estimate_warnings(model, data, table))
     if args.json:
         common.print_json(estimate_summary(model, data, table))
     else:
-        common.tell([*estimate_lines(data, table), f"Wrote {args.output}"])
+        note(*estimate_lines(data, table), f"Wrote {args.output}")

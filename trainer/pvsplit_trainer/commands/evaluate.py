@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--capacity", type=float, metavar="KWP", help="what errors are divided by (default: the true PV's peak)")
     add("-o", "--output", type=Path, metavar="RESULTS.csv", help="write every result, a row each")
     add("--plot", type=Path, metavar="FILE.png", help=f"draw the sensitivity plots, as {', '.join(_IMAGE_FORMATS)}")
+    common.add_checks_argument(parser)
     common.add_json_argument(parser)
     add = parser.add_argument_group("protocol", "A list has commas between its items, or is `none`.").add_argument
     add("--methods", type=_list_of(str.lower), default=list(METHODS), metavar="LIST", help=f"of {', '.join(METHODS)}")
@@ -64,6 +65,7 @@ def run(args: argparse.Namespace) -> None:
         steps_s=args.steps,
         pv_shares=args.pv_shares,
         seed=args.seed,
+        checks=not args.no_checks,
     )
     if args.output:
         write_whole(args.output, results_csv(evaluation))

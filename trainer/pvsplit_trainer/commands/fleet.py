@@ -1,12 +1,14 @@
 """`pvsplit fleet`"""
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.records import Within
 from pvsplit_trainer.commands import common
+from pvsplit_trainer.messages import log, note
 from pvsplit_trainer.methods.settings import add_method_arguments, method_settings
 from pvsplit_trainer.readers.options import add_reading_arguments, reading_options
 
@@ -30,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask scheduler, such as tcp://127.0.0.1:8786")
     parser.add_argument("--force", action="store_true", help="also train the sites that are done and unchanged")
+    common.add_checks_argument(parser)
     common.add_json_argument(parser)
     add_reading_arguments(parser)
     add_method_arguments(parser)
@@ -50,17 +53,23 @@ def run(args: argparse.Namespace) -> int | None:
     workers = usable_cores() if args.workers is None else args.workers
     Within(1).check(workers, "--workers")
     entries, remarks = read_table(args.table, args.reading, method_settings(args))
-    common.tell(remarks)
+    note(*remarks)
+    if args.no_checks:
+        entries = [
+            replace(each, job=replace(each.job, checks=False)) if isinstance(each.job, Job) else each
+            for each in entries
+        ]
     folder = Folder(args.output)
     folder.create([args.table, *(path for entry in entries if isinstance(entry.job, Job) for path in entry.job.paths)])
 
     runner: Runner = partial(run_locally, workers=workers)
     if args.scheduler is not None:
-        runner = partial(run_on_cluster, address=args.scheduler, tell=common.tell)
+        runner = partial(run_on_cluster, address=args.scheduler)
     rows = [summary.row_of(result, folder) for result in train_fleet(entries, folder, runner, force=args.force)]
 
     write_whole(folder.summary, summary.summary_csv(rows))
-    common.tell(summary.failure_lines(rows))
+    for line in summary.failure_lines(rows):
+        log.error("%s", line)
     if args.json:
         common.print_json(summary.summary_json(rows))
     else:

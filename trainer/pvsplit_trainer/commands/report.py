@@ -16,15 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     common.check_outputs([args.output], [args.model, *args.data])
     model = load_model(args.model)
-    from pvsplit_trainer.checks.screen import screen
+    from pvsplit_trainer import workflows
     from pvsplit_trainer.report.page import page_of
-    from pvsplit_trainer.report.report_data import report_data
     from pvsplit_trainer.report.summary import summary_of
 
-    data = common.read_data(args)
-    screening = screen(data, model.site)
-    common.tell(f"warning: {finding.message}" for finding in screening.findings)
-    found = report_data(model, data, screening)
+    found = workflows.report(model, common.read_data(args), checks=not args.no_checks)
     write_whole(args.output, page_of(found))
     if args.json:
         common.print_json(summary_of(found))

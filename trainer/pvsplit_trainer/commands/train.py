@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_site_arguments(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL.json", help="the model to write")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report")
-    parser.add_argument("--no-checks", action="store_true", help="train on all rows, when a check is mistaken")
+    common.add_checks_argument(parser)
     common.add_json_argument(parser)
     common.add_data_arguments(parser)
     add_method_arguments(parser)
@@ -24,13 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     site, settings = common.site_of(args), method_settings(args)
     common.check_outputs([args.output, args.report], args.data)
+    from pvsplit_trainer import workflows
     from pvsplit_trainer.summaries import training_lines, training_summary
-    from pvsplit_trainer.training import train
 
     data = common.read_data(args)
-    trained = train(data, site, settings, checks=not args.no_checks)
-    common.tell(note.message for note in trained.screening.notes)
-    common.tell(f"warning: {finding.message}" for finding in trained.screening.findings)
+    trained = workflows.train(data, site, settings, checks=not args.no_checks)
     save_model(trained.model, args.output)
     if args.report:
         from pvsplit_trainer.report.page import render

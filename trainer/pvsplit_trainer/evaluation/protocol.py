@@ -84,6 +84,7 @@ def evaluate(
     steps_s: Sequence[float] | None = None,
     pv_shares: Sequence[float] = (),
     seed: int = 0,
+    checks: bool = True,
 ) -> Evaluation:
     """`steps_s` defaults to the paper's; with none, there is no sweep. `data` has the true `pv_kw`."""
     data = data.complete()
@@ -97,7 +98,7 @@ def evaluate(
         trials = sorted(trials, key=_data_key)
         for (step_s, pv_share), group in groupby(progress(trials, label), _data_key):
             folds = Folds.of(_with_pv_share(data, pv_share).coarsened(step_s), site, days)
-            judge = _Judge(folds, site, pv_share * evaluation.capacity_kwp)
+            judge = _Judge(folds, site, pv_share * evaluation.capacity_kwp, checks)
             for trial in group:
                 try:
                     evaluation.results += evaluation.repeated(trial) or judge.results(trial)
@@ -119,8 +120,8 @@ def evaluate(
 class _Judge:
     """Scores trials on one set of folds."""
 
-    def __init__(self, folds: Folds, site: Site, capacity_kwp: float) -> None:
-        self._folds, self._site, self._capacity_kwp = folds, site, capacity_kwp
+    def __init__(self, folds: Folds, site: Site, capacity_kwp: float, checks: bool) -> None:
+        self._folds, self._site, self._capacity_kwp, self._checks = folds, site, capacity_kwp, checks
 
     @cached_property
     def _prepared(self) -> Measurements:
@@ -142,7 +143,7 @@ class _Judge:
     def _estimates(self, settings: MethodSettings, train_rows: Mask, test_rows: Mask) -> Iterator[tuple[str, Array]]:
         """`auto` as `train` and `estimate` give it; the others bare, as the paper has them."""
         if settings.method == "auto":
-            model = train(self._folds.inputs.where(train_rows), self._site, settings).model
+            model = train(self._folds.inputs.where(train_rows), self._site, settings, checks=self._checks).model
             table = estimate(model, self._folds.inputs.where(test_rows))
             for column in ("pv_kw", "pv_model_kw"):
                 yield column, table[column].to_numpy(np.float64)

@@ -5,12 +5,13 @@ from concurrent.futures import CancelledError
 
 from pvsplit_shared.errors import InputError
 from pvsplit_trainer.fleet.job import KILLED_ITS_WORKERS, Failure, Job, Outcome, failure_of, run_job
+from pvsplit_trainer.messages import note
 
 _CONNECT_TIMEOUT_S = 10
 
 
 def run_on_cluster(
-    jobs: Sequence[Job], address: str, tell: Callable[[list[str]], None]
+    jobs: Sequence[Job], address: str, tell: Callable[[list[str]], None] = lambda lines: note(*lines)
 ) -> Iterator[tuple[int, Outcome]]:
     """Each job's position and outcome, as they finish."""
     try:

@@ -8,22 +8,24 @@ from dataclasses import asdict, dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Literal
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.model_file import checksum, load_model, save_model
 from pvsplit_shared.records import parse_record
+from pvsplit_shared.versions import Format, NewerVersion
 from pvsplit_trainer.fleet.job import Job, Quality, Success
 from pvsplit_trainer.fleet.names import file_stem
 from pvsplit_trainer.readers.formats.sources import find_sources
 from pvsplit_trainer.readers.limits import MAX_FILE_BYTES, refuse_beyond
 from pvsplit_trainer.readers.phrases import printable
 
+VERSIONS = Format(migrations=())  # of a site's record
+
 
 @dataclass(frozen=True)
 class _Record:
-    version: Literal[1]
+    version: int
     fingerprint: str
     model_checksum: str
     quality: Quality
@@ -55,22 +57,34 @@ class Folder:
         files = [
             (self._digest(source.path), asdict(job.options.for_file(source.path))) for source in find_sources(job.paths)
         ]
-        facts = [self._release, asdict(job.site), asdict(job.settings), files]
+        facts = [self._release, asdict(job.site), asdict(job.settings), files, *["unchecked"] * (not job.checks)]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
     def done(self, site_id: str, fingerprint: str) -> Success | None:
         """What an earlier run left, if it is whole and was trained from the same inputs."""
         with suppress(OSError, ValueError, RecursionError):
-            record = parse_record(_Record, json.loads(self._record_path(site_id).read_bytes()))
-            model = load_model(self.model_path(site_id))
+            record, model = self._record(site_id), load_model(self.model_path(site_id))
             if (record.fingerprint, record.model_checksum) == (fingerprint, checksum(model)):
                 return Success(model, record.quality)
         return None
 
+    def refuse_newer(self, site_id: str) -> None:
+        """What a later release left is not stale, so only `--force` may replace it."""
+        for read in (lambda: self._record(site_id), lambda: load_model(self.model_path(site_id))):
+            try:
+                read()
+            except NewerVersion as error:
+                raise NewerVersion(f"a newer release trained this site: {error}, or pass --force") from None
+            except (OSError, ValueError, RecursionError):
+                continue
+
     def keep(self, site_id: str, fingerprint: str, success: Success) -> None:
         save_model(success.model, self.model_path(site_id))
-        record = _Record(1, fingerprint, checksum(success.model), success.quality)
+        record = _Record(VERSIONS.version, fingerprint, checksum(success.model), success.quality)
         write_whole(self._record_path(site_id), json.dumps(asdict(record), indent=1) + "\n")
+
+    def _record(self, site_id: str) -> _Record:
+        return parse_record(_Record, VERSIONS.upgraded(json.loads(self._record_path(site_id).read_bytes())))
 
     def _record_path(self, site_id: str) -> Path:
         return self._records / self.model_path(site_id).name

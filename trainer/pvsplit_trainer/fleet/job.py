@@ -15,6 +15,7 @@ class Job:
     paths: tuple[Path, ...]  # absolute, since a worker may start in another folder
     options: ReadOptions
     settings: MethodSettings
+    checks: bool = True
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def run_job(job: Job) -> Outcome:
 
     try:
         data, _ = read(job.paths, job.options)
-        trained = train(data, job.site, job.settings)
+        trained = train(data, job.site, job.settings, checks=job.checks)
         verdict = report_data(trained.model, data, trained.screening).verdict
     except Exception as error:  # even a fault of our own must not stop the other sites
         return failure_of(error)

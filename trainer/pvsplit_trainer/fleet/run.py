@@ -31,10 +31,13 @@ def train_fleet(entries: Sequence[Entry], folder: Folder, runner: Runner, *, for
             continue
         try:
             fingerprint = folder.fingerprint(entry.job)
+            earlier = None if force else folder.done(entry.id, fingerprint)
+            if not force and not earlier:
+                folder.refuse_newer(entry.id)
         except _SITE_FAULTS as error:
             results[entry.line] = SiteResult(entry.id, failure_of(error))
             continue
-        if not force and (earlier := folder.done(entry.id, fingerprint)):
+        if earlier:
             results[entry.line] = SiteResult(entry.id, earlier, unchanged=True)
         else:
             pending.append((entry, entry.job, fingerprint))

@@ -1,14 +1,16 @@
 """Everything that the report says, before it is drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pvsplit_shared.model import Model
+from pvsplit_shared.status import Status
 from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2
 from pvsplit_trainer.checks.screen import Screening
-from pvsplit_trainer.estimation import estimate
+from pvsplit_trainer.estimation import estimate, flag_rows
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.report.energy import Energy, energy_of, monthly_energy
 from pvsplit_trainer.report.verdict import Verdict, judge
@@ -31,6 +33,13 @@ class ReportData:
     span_s: float  # from the first complete row to the last
     total: Energy
     months: dict[pd.Period, Energy]
+    data: Measurements | None = field(default=None, repr=False)  # all of it, as it was read
+
+    @cached_property
+    def flag_shares(self) -> dict[Status, float]:
+        """The share of all rows in which the estimator raises each flag, those that the checks left out included."""
+        table = self.table if self.data is None else estimate(self.model, self.data)
+        return {flag: rows / len(table) for flag, rows in flag_rows(table).items()}
 
 
 def report_data(model: Model, data: Measurements, screening: Screening) -> ReportData:
@@ -39,7 +48,7 @@ def report_data(model: Model, data: Measurements, screening: Screening) -> Repor
     table = table.dropna(subset=["pv_kw", "load_kw"])
     width_kw = (table["pv_high_kw"] - table["pv_low_kw"])[table["ghi_wm2"] > DAYLIGHT_WM2].dropna()
     band_kw = float(width_kw.mean()) / 2 if len(width_kw) else None
-    drifting = sum(rows for status, rows in table["status"].value_counts().items() if "drift" in str(status))
+    drifting = flag_rows(table).get(Status.DRIFT, 0)
 
     # Training ran the same checks, so one of its warnings is news only if this data lacks it.
     warnings = tuple(dict.fromkeys([*(finding.message for finding in screening.findings), *model.training.warnings]))
@@ -50,7 +59,7 @@ def report_data(model: Model, data: Measurements, screening: Screening) -> Repor
     total, months = energy_of(table, sound.step_s, span_s), monthly_energy(table, sound.step_s)
     verdict = judge(model, screening, total, band_kw, drifting / max(len(table), 1), len(warnings))
     return ReportData(
-        model, screening, verdict, warnings, table, sound.step_s, band_kw, coverage, span_s, total, months
+        model, screening, verdict, warnings, table, sound.step_s, band_kw, coverage, span_s, total, months, data
     )
 
 

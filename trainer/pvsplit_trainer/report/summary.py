@@ -20,6 +20,10 @@ def summary_of(study: ReportData) -> dict[str, object]:
         "capacity_changes": [day.isoformat() for day in screening.history.changes],
         "findings": [asdict(finding) for finding in screening.findings],
         "notes": [asdict(note) for note in screening.notes],
+        "flags": [
+            {"name": flag.text, "share": share, "reason": flag.reasons[flag.text]}
+            for flag, share in study.flag_shares.items()
+        ],
         "total": _energy(study.total),
         "months": [{"month": str(month), **_energy(energy)} for month, energy in study.months.items()],
     }
