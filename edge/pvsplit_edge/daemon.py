@@ -5,6 +5,7 @@ pollers -> cycle -> snapshot -> outputs, daily log, journal, status socket
 
 import fcntl
 import hashlib
+import logging
 import os
 import signal
 import socket
@@ -165,7 +166,7 @@ class Daemon:
         try:
             listener = status_socket.open_listener(self._config.state_dir)
         except OSError as error:
-            say(f"`pvsplit-edge status` will not work: {error}")
+            say(f"`pvsplit-edge status` will not work: {error}", logging.WARNING)
         else:
             _spawn("status", partial(status_socket.serve, listener, lambda: self.latest))
 

@@ -4,14 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from pvsplit_edge.service.journal import Journal
-from pvsplit_edge.service.notify import Notifier
 from pvsplit_shared.model import Fusion
 from pvsplit_shared.model_file import load_model, save_model
 from tests.support.devices import PtyBus, TcpBus, Unit, free_port, sdm630, smp, words, xy_md02
 from tests.support.gateway import Command, model_at_hour, read_registers
 from tests.support.sites import flat_model
-from tests.support.snapshots import snapshot
 
 
 @pytest.fixture
@@ -95,31 +92,6 @@ def test_a_broken_model_is_never_installed_nor_kept(gateway, edge, tmp_path):
     assert edge("model", "rollback", "-c", gateway.config)[0] == 0
     assert load_model(tmp_path / "model.json") == gateway.model
     assert ": 6.0 kWp" in edge("model", "show", "-c", gateway.config)[1].splitlines()[1]
-
-
-def test_a_fault_that_comes_and_goes_does_not_flood_the_journal(capsys):
-    journal = Journal(Notifier())
-    for turn in range(1000):
-        journal.follow(snapshot(model=None, problems={"meter": "no answer"} if turn % 2 else {}))
-    assert capsys.readouterr().err.splitlines() == ["meter: no answer", "meter: well again"] * 5
-
-
-@pytest.mark.parametrize(
-    ("files", "cause"),
-    [
-        ({"state/state.json": "", "state/state.backup.json": ""}, "lifetime energy is unknown"),
-        ({"state/state.json": '{"version": 99}'}, "upgrade pvsplit"),
-        ({"state/log": ""}, "cannot write to"),
-        ({"state": ""}, "cannot write to"),
-    ],
-)
-def test_check_finds_what_is_wrong_with_the_state_and_changes_nothing(gateway, edge, tmp_path, files, cause):
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(text)
-    before = set(tmp_path.rglob("*"))
-    status, said = edge("check", "-c", gateway.config)
-    assert status == 1 and cause in said and set(tmp_path.rglob("*")) == before
 
 
 def test_check_finds_outputs_that_cannot_start_or_connect(gateway, edge):

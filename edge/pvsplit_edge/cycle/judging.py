@@ -7,8 +7,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from pvsplit_edge.config import LIMITS
-from pvsplit_edge.devices.device import Device
+from pvsplit_edge.devices.device import LIMITS, Device
 from pvsplit_edge.readings import Reading, Role
 from pvsplit_edge.snapshot import Alarm, Health, Input
 from pvsplit_shared import quality

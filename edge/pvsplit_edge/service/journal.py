@@ -1,5 +1,6 @@
 """Reports changes of state, and only those: a line a cycle would wear out an SD card."""
 
+import logging
 import sys
 import time
 from contextlib import suppress
@@ -7,13 +8,22 @@ from contextlib import suppress
 from pvsplit_edge.service.notify import Notifier
 from pvsplit_edge.snapshot import Snapshot
 from pvsplit_edge.text_files import printable
+from pvsplit_shared.status import Status
 
 _BURST_LINES, _REFILL_S = 10, 60.0  # for each subject
+_FLAG_NAMES = frozenset(flag.text for flag in Status)
+
+_log = logging.getLogger(__name__)
 
 
-def say(text: str) -> None:
+def say(text: str, level: int = logging.INFO) -> None:
+    """One line for the journal. A program that has set up no logging gets it on standard error all the same."""
+    line = printable(text).replace("\n", " ")
     with suppress(OSError, ValueError):  # A full disk or a closed pipe must not stop the gateway.
-        print(printable(text).replace("\n", " "), file=sys.stderr, flush=True)
+        if _log.hasHandlers():
+            _log.log(level, "%s", line)
+        else:
+            print(line, file=sys.stderr, flush=True)
 
 
 class Journal:
@@ -31,7 +41,8 @@ class Journal:
             text = snapshot.problems.get(subject, "")
             if text != self._reported.get(subject, "") and self._may_speak(subject):
                 self._reported[subject] = text
-                say(f"{subject}: {text or 'well again'}")
+                over = "no longer" if subject in _FLAG_NAMES else "well again"
+                say(f"{subject}: {text or over}", logging.WARNING)
         if snapshot.status_text != self._status:
             self._status = snapshot.status_text
             self._notifier.send(f"STATUS={self._status}")
