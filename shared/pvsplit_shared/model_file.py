@@ -93,7 +93,7 @@ def load_model(path: Path | str) -> Model:
         InputError: The file cannot be read, was edited or damaged, or comes from a newer release.
 
     Example:
-        >>> pvsplit.load_model("model.json").site.latitude_deg
+        >>> round(pvsplit.load_model("model.json").site.latitude_deg, 1)
         47.5
     """
     return read_model(path)[0]

@@ -9,7 +9,10 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from pvsplit_shared.model_file import parse_model
 from pvsplit_trainer.cli import main
+from pvsplit_trainer.fleet import local
+from pvsplit_trainer.fleet.job import run_job
 from tests.support.sites import RELEASED_MODEL, simulated, write_plain_csv
 
 PLACE = ["--lat", "47.50685", "--lon", "7.519069"]
@@ -97,3 +100,54 @@ def test_progress_shows_on_a_terminal():
     assert b"slow" in os.read(screen, 4096)
     os.close(screen)
     os.close(terminal)
+
+
+def test_quiet_keeps_warnings_and_verbose_names_the_steps(capsys):
+    def said(*before, after=()):
+        assert (
+            main([*before, "estimate", str(RELEASED_MODEL), "data.csv", "-o", "o.csv", "--export-positive", *after])
+            == 0
+        )
+        return capsys.readouterr().err.splitlines()
+
+    quiet, usual, verbose = said(after=["--quiet"]), said(), said("--verbose")
+    assert quiet == said("-q") and all(line.startswith("warning: ") for line in quiet)
+    assert set() < set(quiet) < set(usual) < set(verbose)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["train", "data.csv", *PLACE, "--method", "a", "-o", "out"],
+        ["estimate", str(RELEASED_MODEL), "data.csv", "-o", "out"],
+        ["report", str(RELEASED_MODEL), "data.csv", "-o", "out"],
+        ["evaluate", "data.csv", *PLACE, "--methods", "auto", "--steps", "none", "--pv-shares", "none"],
+        ["fleet", "sites.csv", "--method", "a", "--workers", "1", "-o", "out"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_every_command_that_checks_can_override_a_check(folder, capsys, monkeypatch, command):
+    monkeypatch.setattr(local, "run_locally", lambda jobs, workers: enumerate(map(run_job, jobs)))
+    hot = DATA.frame.assign(temp_c=DATA.frame["temp_c"] / 10 + 58)
+    write_plain_csv(replace(DATA, frame=hot), "data.csv", truth=command[0] == "evaluate")
+    (folder / "sites.csv").write_text("id,lat,lon,files\nhot,47.5,7.5,data.csv\n")
+    assert main(command) != 0
+    assert "°F" in capsys.readouterr().err
+    assert main([*command, "--no-checks"]) == 0
+
+
+def test_data_and_a_model_pass_whole_through_pipes(folder):
+    command = [
+        sys.executable,
+        "-m",
+        "pvsplit_trainer",
+        "train",
+        "/dev/stdin",
+        *PLACE,
+        "--method=a",
+        "-o",
+        "/dev/stdout",
+    ]
+    done = subprocess.run(command, input=(folder / "data.csv").read_bytes(), capture_output=True, check=True)
+    assert parse_model(done.stdout).training.rows == len(DATA)
+    assert b"Capacity" in done.stderr

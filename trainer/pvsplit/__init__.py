@@ -17,7 +17,7 @@ _HOMES = {
     "Estimator": "pvsplit_shared.estimator",
     "EstimatorState": "pvsplit_shared.estimator_state",
     "InputError": "pvsplit_shared.errors",
-    "MethodSettings": "pvsplit_trainer.methods.settings",
+    "MethodSettings": "pvsplit._functions",
     "Model": "pvsplit_shared.model",
     "Report": "pvsplit._functions",
     "Site": "pvsplit_shared.model",
@@ -31,6 +31,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from pvsplit._functions import MethodSettings as MethodSettings
     from pvsplit._functions import Report as Report
     from pvsplit._functions import estimate as estimate
     from pvsplit._functions import read as read
@@ -46,7 +47,6 @@ if TYPE_CHECKING:
     from pvsplit_shared.model_file import load_model as load_model
     from pvsplit_shared.model_file import save_model as save_model
     from pvsplit_shared.status import Status as Status
-    from pvsplit_trainer.methods.settings import MethodSettings as MethodSettings
 else:
     __all__ = list(_HOMES)
 

@@ -12,7 +12,7 @@ from pvsplit_shared.files import write_whole
 from pvsplit_shared.model import Model, Site
 from pvsplit_trainer import workflows
 from pvsplit_trainer.messages import for_python
-from pvsplit_trainer.methods.settings import MethodSettings
+from pvsplit_trainer.methods import settings
 from pvsplit_trainer.report.page import page_of
 from pvsplit_trainer.report.summary import summary_of
 
@@ -58,8 +58,28 @@ def read(
     return readings.localised(readings.data.frame)
 
 
+class MethodSettings(settings.MethodSettings):
+    """One of the paper's methods, with its parameters. docs/paper-methods.md says which method takes which.
+
+    A parameter that is left out follows from the data. Times are in seconds, and `lambda_kw` is in kW.
+
+    Example:
+        >>> pvsplit.train(frame, model.site, pvsplit.MethodSettings("a", fit_step_s=1800)).training.method
+        'a'
+    """
+
+    def __post_init__(self) -> None:
+        with for_python():
+            super().__post_init__()
+
+
 def train(
-    data: Data, site: Site | Location, method: str | MethodSettings = "auto", *, checks: bool = True, **reading: Any
+    data: Data,
+    site: Site | Location,
+    method: str | settings.MethodSettings = "auto",
+    *,
+    checks: bool = True,
+    **reading: Any,
 ) -> Model:
     """Check a site's readings, and fit a model of its plant and its demand. True PV is never used.
 
@@ -93,8 +113,8 @@ def train(
         2018, doi 10.1109/TII.2018.2791932. Methods A to D are theirs; docs/method.md describes "auto".
     """
     with for_python():
-        place, settings = site_of(site), method if isinstance(method, MethodSettings) else MethodSettings(method)
-        return workflows.train(readings_of(data, reading).data, place, settings, checks=checks).model
+        place, chosen = site_of(site), method if isinstance(method, settings.MethodSettings) else MethodSettings(method)
+        return workflows.train(readings_of(data, reading).data, place, chosen, checks=checks).model
 
 
 def estimate(model: Model, data: Data, *, checks: bool = True, **reading: Any) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Progress of long work: a bar on a terminal, if notes are being shown."""
+"""Progress of long work: a bar on a terminal, and nothing in a pipe or under `--quiet`."""
 
 import logging
 import sys
@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
     log.debug("Step: %s.", label)
-    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
+    if not sys.stderr.isatty() or log.level > logging.INFO:
         yield from items
         return
     from tqdm import tqdm
