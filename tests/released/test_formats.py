@@ -22,13 +22,14 @@ from pvsplit_edge.storage.active_model import ModelWatcher
 from pvsplit_edge.storage.daily_log import DailyLog
 from pvsplit_shared.model_file import checksum
 from pvsplit_trainer.cli import main
-from pvsplit_trainer.fleet.folder import Folder
+from pvsplit_trainer.fleet import folder
 from tests.support.snapshots import snapshot, working
 
 
-@pytest.fixture(autouse=True, params=sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda folder: folder.name)
+@pytest.fixture(autouse=True, params=sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda path: path.name)
 def release(request, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "release"))
+    return request.param.name
 
 
 def stored(path):
@@ -73,10 +74,11 @@ def test_the_configuration_and_its_own_profile_keep_their_meaning():
     assert devices[Role.THERMOMETER].profile.measures == "temperature"
 
 
-def test_a_fleets_results_are_still_done():
-    record = stored("fleet/records/home.json")
-    done = Folder(Path("fleet")).done("home", record["fingerprint"])
-    assert (checksum(done.model), done.quality.grade) == (record["model_checksum"], record["quality"]["grade"])
+def test_a_fleets_results_are_still_done_unless_the_release_is_another(release, monkeypatch):
+    monkeypatch.setattr(folder, "version", lambda package: release)
+    then = pd.read_csv("fleet/summary.csv")
+    assert main(["fleet", "sites.csv", "--method", "a", "-o", "fleet"]) == 0
+    pd.testing.assert_frame_equal(pd.read_csv("fleet/summary.csv")[list(then)], then.assign(status="unchanged"))
 
 
 @pytest.mark.parametrize("path", ["fleet/records/home.json", "fleet/models/home.json"])

@@ -100,6 +100,18 @@ def test_what_the_command_warns_of_is_a_warning_at_the_callers_line(face):
     assert caught[0].filename == __file__
 
 
+def test_a_readers_warning_arrives_from_a_frame_and_from_a_file():
+    frame = FRAME.assign(battery_kw=np.where(np.arange(len(FRAME)) < 200, np.nan, 0.5))
+    frame.to_csv("battery.csv")
+    for data in (frame, "battery.csv"):
+        with pytest.warns(pvsplit.DataWarning, match="(?i)battery"):
+            assert len(pvsplit.read(data)) == len(frame)
+
+
+def test_weather_alone_can_be_read():
+    assert pvsplit.read(FRAME[["ghi_wm2"]])["p_kw"].isna().all()
+
+
 def test_notes_are_logged_and_nothing_is_printed(caplog, capsys):
     with caplog.at_level(logging.INFO, "pvsplit"):
         pvsplit.read("site.csv", tz="Europe/Zurich")
@@ -116,6 +128,9 @@ def test_notes_are_logged_and_nothing_is_printed(caplog, capsys):
         (lambda: pvsplit.read("site.csv", columns=["p_kw"]), "columns must be a dictionary"),
         (lambda: pvsplit.read("absent.csv"), "absent.csv"),
         (lambda: pvsplit.read(FRAME["p_kw"]), "data must be a DataFrame"),
+        (lambda: pvsplit.read(FRAME.tz_localize(None)), "tz_localize"),
+        (lambda: pvsplit.read(FRAME.reset_index(drop=True)), "'time' column"),
+        (lambda: pvsplit.read(pd.concat([FRAME, FRAME], axis=1)), "more than one column 'p_kw'"),
         (lambda: pvsplit.train(FRAME, (47.5, 7.5)), "site must be"),
         (lambda: pvsplit.train(FRAME.assign(p_kw=-FRAME["p_kw"]), MODEL.site), "pass export_positive=True"),
         (lambda: pvsplit.train(FRAME, MODEL.site, pvsplit.MethodSettings("a", fit_step_s=1000)), "fit_step_s must"),
@@ -140,6 +155,8 @@ def test_errors_name_arguments_rather_than_flags(call, cause):
         ("pass --for FILE --export-positive.", "pass per_file={FILE: dict(export_positive=True)}."),
         ("add --tz with the zone, such as --tz UTC+01:00", "add tz with the zone, such as tz='UTC+01:00'"),
         ("the meter's sign: --lat -47.5 --lon 7", "the meter's sign: latitude_deg=-47.5 longitude_deg=7"),
+        ("add --for 'my log.csv' --stamp end", "add per_file={'my log.csv': dict(stamp='end')}"),
+        ("add --meter A12 or --meter 'B 3'", "add meter='A12' or meter='B 3'"),
         ("a--tz.csv: add --stamp end", "a--tz.csv: add stamp='end'"),
     ],
 )

@@ -8,27 +8,17 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import pandas as pd
-import pyarrow as pa
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Model, Site
 from pvsplit_shared.records import suggestion
 from pvsplit_trainer import workflows
+from pvsplit_trainer.frames import read_frame
 from pvsplit_trainer.measurements import Measurements
-from pvsplit_trainer.messages import note
-from pvsplit_trainer.readers.formats.binary import arrow_table
-from pvsplit_trainer.readers.limits import SECOND
 from pvsplit_trainer.readers.options import ReadOptions
-from pvsplit_trainer.readers.parsed_table import parse_table
-from pvsplit_trainer.readers.read import from_frame
-from pvsplit_trainer.readers.requirements import check_columns_and_options, check_option_values
-from pvsplit_trainer.readers.resampling.grid import combine
-from pvsplit_trainer.readers.vocabulary import PLAIN_NAMES
 
 FileName = str | os.PathLike[str]
 Data = pd.DataFrame | FileName | Iterable[FileName]
-
-_PVLIB_NAMES = {"ghi": "ghi_wm2", "temp_air": "temp_c"}
 
 
 class Location(Protocol):
@@ -66,18 +56,16 @@ def checked_model(model: Model) -> Model:
     return model
 
 
-def readings_of(data: Data, reading: Mapping[str, Any], fallback_step_s: float | None = None) -> Readings:
+def readings_of(
+    data: Data, reading: Mapping[str, Any], fallback_step_s: float | None = None, *, needs_meter: bool = True
+) -> Readings:
     options = _options_of(reading)
-    check_option_values(options)
-    if not isinstance(data, pd.DataFrame):
-        return Readings(workflows.read(_paths_of(data), options, fallback_step_s=fallback_step_s), _zone_of(options))
-    named = options.columns.values()
-    frame = data.rename(columns={old: new for old, new in _PVLIB_NAMES.items() if new not in data and old not in named})
-    times = frame.get("time", frame.index)
-    zone = getattr(getattr(times, "dtype", None), "tz", None) or _zone_of(options)
-    if options == ReadOptions():
-        return Readings(from_frame(frame, fallback_step_s=fallback_step_s), zone)
-    return Readings(_read_as_file(frame, options, fallback_step_s), zone)
+    if isinstance(data, pd.DataFrame):
+        read = read_frame(data, options, fallback_step_s=fallback_step_s, needs_meter=needs_meter)
+        times = data.get(options.columns.get("time", "time"), data.index)
+        return Readings(read, getattr(times.dtype, "tz", None) or _zone_of(options))
+    read = workflows.read(_paths_of(data), options, fallback_step_s=fallback_step_s, needs_meter=needs_meter)
+    return Readings(read, _zone_of(options))
 
 
 def _options_of(reading: Mapping[str, Any]) -> ReadOptions:
@@ -88,8 +76,9 @@ def _options_of(reading: Mapping[str, Any]) -> ReadOptions:
             raise InputError(f"there is no argument {name!r}; {suggestion(name, known)}")
         if name in ("columns", "units", "per_file") and not isinstance(value, Mapping):
             raise InputError(f"{name} must be a dictionary, not {type(value).__name__}")
-    if "tz" in given:
-        given["tz"] = str(given["tz"])  # a ZoneInfo or a timezone gives its name
+    given |= {
+        name: str(given[name]) for name in ("tz", "layout", "meter") if name in given
+    }  # a ZoneInfo, a Path, an int
     if "per_file" in given:
         given["per_file"] = {os.fspath(name): _options_of(own) for name, own in given["per_file"].items()}
     return ReadOptions(**given)
@@ -110,23 +99,3 @@ def _zone_of(options: ReadOptions) -> tzinfo:
         return pd.Timestamp(0, tz=options.tz).tz or UTC
     except (KeyError, ValueError, OSError):  # a spelling that only the readers know
         return UTC
-
-
-def _read_as_file(frame: pd.DataFrame, options: ReadOptions, fallback_step_s: float | None) -> Measurements:
-    """The reading options apply to a frame as they do to a file. Its other columns are ignored."""
-    if options.per_file:
-        raise InputError("per_file is for files, and data is a DataFrame")
-    if isinstance(frame.index, pd.DatetimeIndex) and options.columns.get("time", "time") not in frame:
-        frame = frame.reset_index(names="time")
-    wanted = {"time", *PLAIN_NAMES.values(), *options.columns.values()}
-    try:
-        cells = pa.Table.from_pandas(frame.loc[:, frame.columns.isin(wanted)], preserve_index=False)
-    except (pa.ArrowException, ValueError) as error:
-        raise InputError(f"the frame cannot be read: {error}") from error
-    fallback_step = round(fallback_step_s * SECOND) if fallback_step_s else None
-    parsed = parse_table(arrow_table(cells, "the frame"), options, False, fallback_step)
-    check_columns_and_options([parsed], False)
-    notes = list(parsed.notes)
-    data = combine(parsed.series, notes)
-    note(*notes)
-    return data

@@ -37,8 +37,9 @@ def read(
             temp, battery, charge and discharge.
         units: The unit of a role, such as {"power": "W", "temp": "F"}.
         export_positive: Whether net power is positive when the site exports.
-        **reading: `date_order` ("dmy", "mdy" or "ymd"), `decimal` ("point" or "comma"), `encoding`, `sheet`, and
-            `per_file`, which maps a file's name or a pattern to a dictionary of its own options.
+        **reading: `date_order` ("dmy", "mdy" or "ymd"), `decimal` ("point" or "comma"), `encoding`, `sheet`,
+            `layout`, `meter`, `blank` and `skipped_hour`, as docs/input-files.md describes them. `per_file` maps a
+            file's name or a pattern to a dictionary of its own options.
 
     Returns:
         Interval means: `p_kw` (import positive), `ghi_wm2`, `temp_c`, and `battery_kw` (charging positive) if a battery
@@ -54,7 +55,7 @@ def read(
     """
     named = {"tz": tz, "stamp": stamp, "columns": columns, "units": units, "export_positive": export_positive}
     with for_python():
-        readings = readings_of(data, named | reading)
+        readings = readings_of(data, named | reading, needs_meter=False)
     return readings.localised(readings.data.frame)
 
 

@@ -7,7 +7,7 @@ import inspect
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -17,6 +17,7 @@ from pvsplit_trainer.arguments import as_arguments
 
 log = logging.getLogger("pvsplit")
 
+_WARNING = "warning: "
 _OWN_PACKAGES = ("pvsplit", "pvsplit_trainer", "contextlib")
 _for_python = ContextVar("for_python", default=False)
 
@@ -34,6 +35,15 @@ def warn(*doubts: str) -> None:
         frame, level = frame.f_back, level + 1
     for doubt in doubts:
         warnings.warn(_phrased(doubt), DataWarning, stacklevel=level)
+
+
+def relay(lines: Iterable[str]) -> None:
+    """A reader's lines, of which some are marked as warnings."""
+    for line in lines:
+        if line.startswith(_WARNING):
+            warn(line.removeprefix(_WARNING))
+        else:
+            note(line)
 
 
 @contextmanager
@@ -56,7 +66,7 @@ def on_terminal(level: int) -> Iterator[None]:
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, DataWarning):
-            log.warning("warning: %s", message)
+            log.warning("%s%s", _WARNING, message)
         else:
             show_others(message, category, *where, **more)
 

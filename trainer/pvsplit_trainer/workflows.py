@@ -12,7 +12,7 @@ from pvsplit_trainer.checks.screen import Screening, screen, unchecked
 from pvsplit_trainer.checks.units import refuse_implausible_units
 from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.measurements import Measurements
-from pvsplit_trainer.messages import log, note, warn
+from pvsplit_trainer.messages import log, note, relay, warn
 from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.readers.options import ReadOptions
 from pvsplit_trainer.readers.read import read as read_files
@@ -23,10 +23,15 @@ from pvsplit_trainer.training import train as train_model
 
 
 def read(
-    paths: Sequence[Path], options: ReadOptions, *, truth: bool = False, fallback_step_s: float | None = None
+    paths: Sequence[Path],
+    options: ReadOptions,
+    *,
+    truth: bool = False,
+    fallback_step_s: float | None = None,
+    needs_meter: bool = True,
 ) -> Measurements:
-    data, notes = read_files(paths, options, truth=truth, fallback_step_s=fallback_step_s)
-    note(*notes)
+    data, notes = read_files(paths, options, truth=truth, fallback_step_s=fallback_step_s, needs_meter=needs_meter)
+    relay(notes)
     return data
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Site
-from pvsplit_trainer.messages import note
+from pvsplit_trainer.messages import relay
 from pvsplit_trainer.readers.options import add_reading_arguments, reading_options
 
 if TYPE_CHECKING:
@@ -55,8 +55,8 @@ def read_data(args: argparse.Namespace, *, truth: bool = False, fallback_step_s:
 
 
 def tell(lines: Iterable[str]) -> None:
-    """`messages.note` for each line."""
-    note(*lines)
+    """Notes, and warnings where a line is marked as one."""
+    relay(lines)
 
 
 def print_json(summary: object) -> None:

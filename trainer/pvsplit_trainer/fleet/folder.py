@@ -18,9 +18,22 @@ from pvsplit_trainer.fleet.job import Job, Quality, Success
 from pvsplit_trainer.fleet.names import file_stem
 from pvsplit_trainer.readers.formats.sources import find_sources
 from pvsplit_trainer.readers.limits import MAX_FILE_BYTES, refuse_beyond
+from pvsplit_trainer.readers.options import ReadOptions
 from pvsplit_trainer.readers.phrases import printable
 
 VERSIONS = Format(migrations=())  # of a site's record
+_FIRST_OPTIONS = (
+    "tz",
+    "stamp",
+    "columns",
+    "units",
+    "export_positive",
+    "date_order",
+    "decimal",
+    "encoding",
+    "sheet",
+    "per_file",
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +68,8 @@ class Folder:
     def fingerprint(self, job: Job) -> str:
         """A digest of all that decides the model. Files count by content, so copying or moving them changes nothing."""
         files = [
-            (self._digest(source.path), asdict(job.options.for_file(source.path))) for source in find_sources(job.paths)
+            (self._digest(source.path), _deciding(job.options.for_file(source.path)))
+            for source in find_sources(job.paths)
         ]
         facts = [self._release, asdict(job.site), asdict(job.settings), files, *["unchecked"] * (not job.checks)]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
@@ -88,6 +102,11 @@ class Folder:
 
     def _record_path(self, site_id: str) -> Path:
         return self._records / self.model_path(site_id).name
+
+
+def _deciding(options: ReadOptions) -> dict[str, object]:
+    """An option that came later counts only if it is given, so that its coming does not outdate every result."""
+    return {name: value for name, value in asdict(options).items() if value or name in _FIRST_OPTIONS}
 
 
 def _content_digest(path: Path) -> str:
