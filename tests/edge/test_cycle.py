@@ -124,6 +124,7 @@ def test_a_value_that_never_moves_is_frozen_unless_it_has_reason_to_rest(tmp_pat
 
 def test_a_meter_may_rest_for_an_hour_in_the_dark(tmp_path):
     bench = Bench(tmp_path, MIDNIGHT_S, 60.0, meter=0.19, pyranometer=-2.0)
+    bench.run(40)
     assert bench.run(60, stuck=["meter"]).load_kw == 0.19
     assert bench.run(stuck=["meter"]).inputs[Role.METER].health is Health.FROZEN
 

@@ -96,6 +96,10 @@ def test_a_constant_or_daily_temperature_is_not_frozen():
     assert not statuses(3600.0, 96, temp_c=np.repeat([12.0, 15.0, 11.0, 9.0], 24)).any()
 
 
+def test_a_meter_that_has_never_moved_at_night_may_rest_until_dawn():
+    assert not statuses(60.0, 600, NIGHT, p_kw=0.5).any()
+
+
 def test_a_busy_battery_does_not_hide_a_frozen_meter():
     assert statuses(1.0, 500, p_kw=sticking(2.0, 500), battery_kw=np.arange(500) / 100)[-1] & Status.METER_FROZEN
 

@@ -15,8 +15,8 @@ import pandas as pd
 import pytest
 
 import pvsplit
+from pvsplit._arguments import as_arguments
 from pvsplit_trainer import api
-from pvsplit_trainer.arguments import as_arguments
 from tests.support.reference import ROOT
 from tests.support.sites import RELEASED_MODEL, simulated
 
@@ -93,9 +93,9 @@ def test_the_reading_options_apply_to_a_frame_as_to_a_file():
         pd.testing.assert_frame_equal(pvsplit.read(data, **options), FRAME.tz_convert("Europe/Zurich"))
 
 
-@pytest.mark.parametrize("face", [pvsplit, api])
-def test_what_the_command_warns_of_is_a_warning_at_the_callers_line(face):
-    with pytest.warns(pvsplit.DataWarning, match="export_positive=True") as caught:
+@pytest.mark.parametrize(("face", "cure"), [(pvsplit, "export_positive=True"), (api, "--export-positive")])
+def test_what_the_command_warns_of_is_a_warning_at_the_callers_line(face, cure):
+    with pytest.warns(pvsplit.DataWarning, match=cure) as caught:
         face.estimate(MODEL, FRAME.assign(p_kw=-FRAME["p_kw"]))
     assert caught[0].filename == __file__
 

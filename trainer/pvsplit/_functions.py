@@ -1,4 +1,4 @@
-"""The public functions. Each converts its arguments, runs a workflow within `for_python`, and converts the result."""
+"""The public functions. Each converts its arguments, runs a workflow with its flags reworded, and converts back."""
 
 import html
 from collections.abc import Mapping
@@ -7,11 +7,12 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from pvsplit._arguments import as_arguments
 from pvsplit._conversion import Data, FileName, Location, checked_model, readings_of, site_of
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.model import Model, Site
 from pvsplit_trainer import workflows
-from pvsplit_trainer.messages import for_python
+from pvsplit_trainer.messages import reworded
 from pvsplit_trainer.methods import settings
 from pvsplit_trainer.report.page import page_of
 from pvsplit_trainer.report.summary import summary_of
@@ -54,7 +55,7 @@ def read(
         (['p_kw', 'ghi_wm2', 'temp_c'], 'Europe/Zurich')
     """
     named = {"tz": tz, "stamp": stamp, "columns": columns, "units": units, "export_positive": export_positive}
-    with for_python():
+    with reworded(as_arguments):
         readings = readings_of(data, named | reading, needs_meter=False)
     return readings.localised(readings.data.frame)
 
@@ -70,7 +71,7 @@ class MethodSettings(settings.MethodSettings):
     """
 
     def __post_init__(self) -> None:
-        with for_python():
+        with reworded(as_arguments):
             super().__post_init__()
 
 
@@ -113,7 +114,7 @@ def train(
         Composite Power Flow Measurements of Heterogeneous Prosumers", IEEE Transactions on Industrial Informatics,
         2018, doi 10.1109/TII.2018.2791932. Methods A to D are theirs; docs/method.md describes "auto".
     """
-    with for_python():
+    with reworded(as_arguments):
         place, chosen = site_of(site), method if isinstance(method, settings.MethodSettings) else MethodSettings(method)
         return workflows.train(readings_of(data, reading).data, place, chosen, checks=checks).model
 
@@ -149,7 +150,7 @@ def estimate(model: Model, data: Data, *, checks: bool = True, **reading: Any) -
         `pv_model_kw` extends the plant model of the paper that `train` cites. docs/method.md gives its equations with
         their sources, and describes how the meter is taken in.
     """
-    with for_python():
+    with reworded(as_arguments):
         readings = readings_of(data, reading, checked_model(model).training.step_s)
         return readings.localised(workflows.estimate(model, readings.data, checks=checks))
 
@@ -199,7 +200,7 @@ def report(model: Model, data: Data, path: FileName | None = None, *, checks: bo
         >>> page.summary["pv_detected"]
         True
     """
-    with for_python():
+    with reworded(as_arguments):
         found = workflows.report(checked_model(model), readings_of(data, reading).data, checks=checks)
     page = Report(page_of(found))
     page.summary = summary_of(found)

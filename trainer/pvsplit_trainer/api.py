@@ -7,7 +7,6 @@ from pvsplit_shared.model import Model, Site
 from pvsplit_shared.model_file import load_model, save_model
 from pvsplit_trainer import workflows
 from pvsplit_trainer.frames import read_frame
-from pvsplit_trainer.messages import for_python
 from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.readers.options import ReadOptions
 
@@ -16,13 +15,11 @@ __all__ = ["InputError", "MethodSettings", "Model", "Site", "estimate", "load_mo
 
 def train(frame: pd.DataFrame, site: Site, method: str | MethodSettings = "auto", *, checks: bool = True) -> Model:
     """As `pvsplit.train`, for a frame with the plain columns."""
-    with for_python():
-        settings = MethodSettings(method) if isinstance(method, str) else method
-        return workflows.train(read_frame(frame, ReadOptions()), site, settings, checks=checks).model
+    settings = MethodSettings(method) if isinstance(method, str) else method
+    return workflows.train(read_frame(frame, ReadOptions()), site, settings, checks=checks).model
 
 
 def estimate(model: Model, frame: pd.DataFrame, *, checks: bool = True) -> pd.DataFrame:
     """As `pvsplit.estimate`, for a frame with the plain columns, and indexed by time in UTC."""
-    with for_python():
-        data = read_frame(frame, ReadOptions(), fallback_step_s=model.training.step_s)
-        return workflows.estimate(model, data, checks=checks)
+    data = read_frame(frame, ReadOptions(), fallback_step_s=model.training.step_s)
+    return workflows.estimate(model, data, checks=checks)

@@ -1,31 +1,30 @@
 """What the trainer says on the way: notes through `logging`, and doubts through `warnings`.
 
-Every message is written once, for the command line. Within `for_python`, its flags are put as arguments.
+Every message is written once, for the command line. `import pvsplit` has its flags `reworded` as arguments.
 """
 
 import inspect
 import logging
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 from pvsplit_shared.errors import DataWarning, InputError
-from pvsplit_trainer.arguments import as_arguments
 
 log = logging.getLogger("pvsplit")
 
 _WARNING = "warning: "
 _OWN_PACKAGES = ("pvsplit", "pvsplit_trainer", "contextlib")
-_for_python = ContextVar("for_python", default=False)
+_wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
 def note(*lines: str) -> None:
     """What a user would like to follow, such as how a file was understood."""
     for line in lines:
-        log.info("%s", _phrased(line))
+        log.info("%s", _wording.get()(line))
 
 
 def warn(*doubts: str) -> None:
@@ -34,7 +33,7 @@ def warn(*doubts: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_PACKAGES:
         frame, level = frame.f_back, level + 1
     for doubt in doubts:
-        warnings.warn(_phrased(doubt), DataWarning, stacklevel=level)
+        warnings.warn(_wording.get()(doubt), DataWarning, stacklevel=level)
 
 
 def relay(lines: Iterable[str]) -> None:
@@ -47,16 +46,16 @@ def relay(lines: Iterable[str]) -> None:
 
 
 @contextmanager
-def for_python() -> Iterator[None]:
-    """Let errors, warnings and notes name arguments rather than flags."""
-    token = _for_python.set(True)
+def reworded(wording: Callable[[str], str]) -> Iterator[None]:
+    """Pass the text of every error, warning and note through `wording`."""
+    token = _wording.set(wording)
     try:
         yield
     except InputError as error:
-        error.args = (as_arguments(str(error)),)
+        error.args = (wording(str(error)),)
         raise
     finally:
-        _for_python.reset(token)
+        _wording.reset(token)
 
 
 @contextmanager
@@ -79,7 +78,3 @@ def on_terminal(level: int) -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(earlier_level)
-
-
-def _phrased(text: str) -> str:
-    return as_arguments(text) if _for_python.get() else text

@@ -19,6 +19,7 @@ from pvsplit_shared.quality.limits import (
     DARK_WM2,
     FROZEN_S,
     HIGH_SUN_COS_ZENITH,
+    NIGHT_COS_ZENITH,
     RANGES,
     ZERO_KW,
     ZERO_SHARE,
@@ -137,6 +138,7 @@ def judge_of(
                 suspect_s=0,  # the same, weighted by urgency
                 patience_s=_FIRST_PATIENCE_S[column],
                 zero_s=0,  # for how long net power has been at zero
+                still_at_night=adapts,  # whether the meter has yet to move at night
             )
         ]
     return Judge(
@@ -201,11 +203,17 @@ def most_ghi_wm2(cos_zenith: Numbers) -> Numbers:
 @lean_kernel
 def _meter_urgency(judge: Judge, meter_kw: float, light_wm2: float, cos_zenith: float) -> float:
     """How fast a resting meter becomes suspect. A battery holds it at zero, and by day an export limit holds it too."""
+    state = judge.state[_METER]
+    if cos_zenith < NIGHT_COS_ZENITH and abs(meter_kw - state.value) > 0:
+        state.still_at_night = 0.0
     sun_is_down = light_wm2 < DARK_WM2 if math.isnan(cos_zenith) else cos_zenith <= 0
     if abs(meter_kw) <= max(judge.zero_band_kw, ZERO_KW) or (meter_kw < 0 and not sun_is_down):
         return 0.0
     lit = cos_zenith > 0 if math.isnan(light_wm2) else light_wm2 >= DARK_WM2
-    return 1.0 if lit else 1 / _DARK_PATIENCE
+    if lit:
+        return 1.0
+    # Constant demand leaves nothing to move the meter until dawn.
+    return 0.0 if state.still_at_night and not math.isnan(cos_zenith) else 1 / _DARK_PATIENCE
 
 
 @lean_kernel

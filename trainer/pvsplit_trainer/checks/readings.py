@@ -132,10 +132,13 @@ def impossible_light(survey: QualityView) -> Fault:
 
 
 def _frozen(data: Measurements, first: Rows, flag: Status) -> Mask:
-    """For each run of one value, whether the judge came to set it aside. The clock is not yet known to be sound."""
+    """For each run of one value, whether the judge set it aside in daylight, when it had cause to move.
+
+    The judge is not told the sun's height, since the clock is not yet known to be sound.
+    """
     readings, no_sun = np.column_stack(data.readings()), np.full(len(data), np.nan)
     status = quality.judge_rows(quality.judge_of(), data.time_s, data.step_s, readings, no_sun)
-    return np.asarray(np.logical_or.reduceat(status & int(flag) > 0, first))
+    return np.asarray(np.logical_or.reduceat((status & int(flag) > 0) & (data.column("ghi_wm2") > DAYLIGHT_WM2), first))
 
 
 def _when(data: Measurements, bad: Mask) -> str:
