@@ -1,19 +1,15 @@
 """The estimator over a whole table of readings, and the file that it gives."""
 
-import gzip
-from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
 
 from pvsplit_shared.estimator import Estimate, Estimator
-from pvsplit_shared.files import replacing
 from pvsplit_shared.model import Model
 from pvsplit_shared.status import Status
 from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.readers.plain import write_plain
 
 COLUMNS = ("p_kw", "pv_kw", "load_kw", "pv_model_kw", "status", "pv_low_kw", "pv_high_kw")
 _DECIMALS_OF_KW = 4
@@ -37,16 +33,4 @@ def flag_rows(table: pd.DataFrame) -> dict[Status, int]:
 
 def write_estimate(table: pd.DataFrame, path: Path) -> None:
     """CSV with an empty cell for unknown, gzipped if the name ends in `.gz`."""
-    stamps = pd.DatetimeIndex(table.index).tz_localize(None).to_numpy()
-    whole_seconds = (stamps == stamps.astype("datetime64[s]")).all()
-    columns = {"time": np.datetime_as_string(stamps, unit="s" if whole_seconds else "us", timezone="UTC")}
-    for name, values in table.items():
-        # Adding zero turns -0.0 into 0.0.
-        columns[str(name)] = (values if name == "status" else values.round(_DECIMALS_OF_KW) + 0.0).to_numpy()
-    text = pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
-    with (
-        replacing(path) as file,
-        gzip.GzipFile("", "wb", 6, file) if path.suffix == ".gz" else nullcontext(file) as out,
-    ):
-        out.write(",".join(columns).encode() + b"\n")
-        pyarrow.csv.write_csv(text, out, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"))
+    write_plain(table, path, _DECIMALS_OF_KW)
