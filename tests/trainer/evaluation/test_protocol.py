@@ -87,9 +87,9 @@ def test_the_figures_are_those_of_the_protocol_done_by_hand(data):
 def test_no_method_is_given_the_true_pv(data, monkeypatch):
     seen = []
 
-    def spy(real, *arguments):
+    def spy(real, *arguments, **options):
         seen.extend((real.__name__, "pv_kw" in each.frame) for each in arguments if hasattr(each, "frame"))
-        return real(*arguments)
+        return real(*arguments, **options)
 
     for name in ("fit", "train", "estimate"):
         monkeypatch.setattr(protocol, name, partial(spy, getattr(protocol, name)))
@@ -122,7 +122,7 @@ def test_rows_without_truth_train_but_are_not_scored(data):
 
 
 def test_a_step_that_the_gaps_rule_out_is_reported_and_the_rest_goes_on(data):
-    evaluation = evaluate(data.where(np.arange(len(data)) % 6 > 0), PAPER_SITE, ["a"], steps_s=[300, 3600])
+    evaluation = evaluate(data.where(np.arange(len(data)) % 3 > 0), PAPER_SITE, ["a"], steps_s=[300, 3600])
     assert [result.trial.step_s for result in evaluation.study("sweep")["A"]] == [300]
     assert [trial.step_s for trial, _ in evaluation.refusals] == [3600]
 
