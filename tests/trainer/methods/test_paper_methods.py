@@ -129,8 +129,8 @@ def test_parameters_follow_from_the_step_and_are_recorded(settings, step_s, expe
 
 def test_many_small_gaps_shorten_the_default_step():
     data = prepared(simulated(days=4, step_s=60))
-    patchy = data.where(np.arange(len(data)) % 14 >= 2)
-    assert fit(patchy, PAPER_SITE, MethodSettings("a")).parameters["fit_step_s"] == 180
+    patchy = data.where(np.arange(len(data)) % 28 >= 8)
+    assert fit(patchy, PAPER_SITE, MethodSettings("a")).parameters["fit_step_s"] == 420
 
 
 @pytest.mark.parametrize(
