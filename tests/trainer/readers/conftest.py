@@ -19,6 +19,15 @@ class Desk:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return name
 
+    def write_all(self, content):
+        """One file, a list of them, or a dictionary by name."""
+        files = (
+            content
+            if isinstance(content, dict)
+            else {f"{at}.csv": each for at, each in enumerate(content if isinstance(content, list) else [content])}
+        )
+        return [self.write(*file) for file in files.items()]
+
     def read(self, *words, **keywords):
         parser = argparse.ArgumentParser()
         parser.add_argument("data", nargs="+", type=Path)

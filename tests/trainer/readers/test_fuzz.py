@@ -5,12 +5,18 @@ import io
 import os
 import random
 import re
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from pvsplit_shared.errors import InputError
+from pvsplit_trainer.readers.formats.catalogue import known_layouts
+from tests.trainer.readers import downloads
 from tests.trainer.readers.samples import TZ, plain
+from tests.trainer.readers.test_clues import SHAPES
+from tests.trainer.readers.test_documents import zipped
 from tests.trainer.readers.test_exports import METERS, SITE, STATIONS
 from tests.trainer.readers.test_steps import history
 
@@ -61,10 +67,13 @@ OTHERS = {
     "plain": lambda: (plain(SITE),),
     "history": lambda: (history(SITE),),
     "gzip": lambda: (gzip.compress(plain(SITE).encode(), mtime=0),),
+    "zip": lambda: (zipped({"a.csv": plain(SITE[:50])}, zipfile.ZIP_STORED),),
     "parquet": lambda: binary(lambda file: SITE[:50].to_parquet(file, compression=None)),
     "workbook": lambda: binary(SITE[:50].tz_localize(None).to_excel),
 }
 LAYOUTS = OTHERS | {layout.__name__: layout for layout in METERS + STATIONS}
+DOWNLOADS = {name: lambda name=name: getattr(downloads, name.replace("-", "_"))()[1:] for name in known_layouts()}
+DOWNLOADS |= {shape.__name__: lambda shape=shape: (shape(), *TZ) for shape in SHAPES}
 
 
 def damaged(content, chance):
@@ -96,12 +105,27 @@ def test_damage_gives_sound_data_or_a_clean_refusal(desk, name):
     files = ["export.csv"] + [desk.write("rest.csv", plain(rest))] * (name not in OTHERS)
     for seed in range(ROUNDS):
         desk.write("export.csv", damaged(content, random.Random(f"{name} {seed}")))
-        try:
-            data = desk.read(*files, *options, fallback_step_s=900 if seed % 2 else None)
-        except InputError as refusal:
-            assert str(refusal).isprintable(), seed
-            continue
-        assert desk.notes.replace("\n", "").isprintable(), seed
-        assert len(data) and 1 <= data.step_s <= 3600, seed
-        assert np.diff(data.time_s).min(initial=np.inf) >= data.step_s - 1e-3, seed
-        assert not np.isinf(data.frame.to_numpy()).any(), seed
+        assert_sound_or_refused(desk, [*files, *options], seed)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", DOWNLOADS)
+def test_damage_to_a_known_layout_or_a_shape(desk, name):
+    content, *options = DOWNLOADS[name]()
+    first, *others = desk.write_all(content)
+    whole = Path(first).read_bytes()
+    for seed in range(ROUNDS // 2):
+        desk.write(first, damaged(whole, random.Random(f"{name} {seed}")))
+        assert_sound_or_refused(desk, [first, *others, *options], seed, needs_meter=False)
+
+
+def assert_sound_or_refused(desk, words, seed, needs_meter=True):
+    try:
+        data = desk.read(*words, fallback_step_s=900 if seed % 2 else None, needs_meter=needs_meter)
+    except InputError as refusal:
+        assert str(refusal).isprintable(), seed
+        return
+    assert desk.notes.replace("\n", "").isprintable(), seed
+    assert len(data) and 1 <= data.step_s <= 3600, seed
+    assert np.diff(data.time_s).min(initial=np.inf) >= data.step_s - 1e-3, seed
+    assert not np.isinf(data.frame.to_numpy()).any(), seed

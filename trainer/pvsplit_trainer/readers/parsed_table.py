@@ -23,7 +23,7 @@ from pvsplit_trainer.readers.table import Table, Values
 from pvsplit_trainer.readers.times.columns import find_time_columns
 from pvsplit_trainer.readers.times.timeline import Timeline, read_timeline
 from pvsplit_trainer.readers.units import typed
-from pvsplit_trainer.readers.vocabulary import TARIFF, is_plain, meaning_of, unit_in, words_of
+from pvsplit_trainer.readers.vocabulary import PLAIN_NAMES, TARIFF, meaning_of, unit_in, words_of
 
 _LONGEST_TEMPERATURE_STEP = 6 * HOUR
 _MOST_REMARKS = 6
@@ -103,7 +103,7 @@ def _check_sign_of_battery(
     """Makers disagree on a battery's sign. One that was only recognised, and empties at noon, is not taken on trust."""
     for channel in (each for each in channels if each.role == "battery" and each.unit.kind != "counter"):
         if (
-            is_plain(channel.column.name, "battery")
+            channel.column.name.lower() == PLAIN_NAMES["battery"]
             or channel.column.declared
             or "battery" in {*options.units, *options.columns}
         ):

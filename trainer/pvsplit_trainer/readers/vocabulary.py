@@ -45,7 +45,9 @@ TARIFF = _any_of(
     """t_[1-4] tariff?_[1-4] tarief_[1-4] rate_[1-4] [12]_8_[1-4] ht nt hp hc dag nacht day night dal piek normaal peak
     shoulder laag hoog hochtarif niedertarif off_peak heures_(pleines|creuses) punta llano valle f_[123]"""
 )
-FLOW = _any_of("[a-z]+_to_grid grid_to_[a-z]+")
+FLOW = re.compile(
+    r"((pv|solar|battery|genset|generator|wind) to grid|grid to [a-z]+)( k?wh?)?"
+)  # a part of a direction
 PRODUCTION = _any_of("produc* produk* generat* generac* erzeug* prodotta tuotanto")  # some utilities' word for export
 DEVICE = _any_of("pv solar* inverter* wechselrichter* omvormer onduleur")
 
@@ -215,6 +217,8 @@ def _temperature(words: str, unit: Unit | None) -> Meaning | None:
 
 def _electric(words: str, unit: Unit | None) -> Meaning | None:
     imports, exports, grid = _IMPORT.search(words), _EXPORT.search(words), _GRID.search(words)
+    if FLOW.fullmatch(words):
+        return Meaning("import" if words.startswith("grid") else "export", VAGUE)
     if _BATTERY.search(words):
         if grid or imports or exports or _TEMPERATURE.search(words) or "state" in words:
             return None

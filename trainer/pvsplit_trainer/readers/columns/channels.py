@@ -22,7 +22,7 @@ from pvsplit_trainer.readers.times.timeline import Timeline
 from pvsplit_trainer.readers.units import Kind, Unit, typed
 from pvsplit_trainer.readers.vocabulary import COUNTER, is_plain, words_of
 
-_EARLY_ROWS = 200
+_LEAST_ROWS = 200
 _SIGNS = {"power": ("import positive", "export positive"), "battery": ("charging positive", "discharging positive")}
 
 
@@ -129,14 +129,14 @@ def _with_energies_decided(timeline: Timeline, channels: list[Channel], held: bo
 
 
 def _kind_by_values(table: Table, channel: Channel) -> Kind | None:
-    """The first days must show what the whole does, or added rows would have changed the meaning of earlier ones."""
+    """The first and the last days must agree with the whole, so that added rows cannot turn one kind into the other."""
     time, values = last_in_order(channel.time, channel.values)
     kind = kind_of_energy(values, channel.signed, bool(time[-1] - time[0] >= DAY))
-    early = max(int(np.searchsorted(time, time[0] + 2 * DAY)), _EARLY_ROWS)
-    if early < len(time) and kind and kind_of_energy(values[:early], channel.signed) not in (kind, None):
-        raise _kind_in_doubt(
-            table, channel, "looks like a counter in one part, and like energy per interval in another"
-        )
+    rows = max(int(np.searchsorted(time, time[0] + 2 * DAY)), _LEAST_ROWS)
+    if kind and rows < len(time):
+        ends = {kind_of_energy(part, channel.signed) for part in (values[:rows], values[-rows:])}
+        if not ends <= {kind, None}:
+            raise _kind_in_doubt(table, channel, "is like a counter in one part, and energy per interval in another")
     return kind
 
 

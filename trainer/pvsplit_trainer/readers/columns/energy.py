@@ -21,8 +21,8 @@ def kind_of_energy(values: Values, signed: bool, spans_a_day: bool = True) -> Ki
     before, after = values[moved], values[moved + 1]
     changes = after - before
     enough = len(changes) >= _ENOUGH_CHANGES
-    height = np.median(np.abs(values)) / np.quantile(np.abs(changes), 0.9, method="lower")
-    far_from_zero = height > _FAR
+    usual = np.quantile(np.abs(changes), 0.9, method="lower")
+    far_from_zero = np.median(np.abs(values)) > _FAR * usual
     if signed and enough and far_from_zero and np.mean(changes[1:] * changes[:-1] < 0) < 0.25:
         return "counter"  # a net counter falls for hours and rises for hours
     # A counter falls only when it is reset or misread, and then by much. Energy per interval drifts down half the time.
@@ -30,7 +30,8 @@ def kind_of_energy(values: Values, signed: bool, spans_a_day: bool = True) -> Ki
     drifts = falls & (after > 0.5 * before) | falls & (after < 0)
     if np.mean(drifts) > 0.05 or np.mean(falls) > 0.35:
         return "interval" if enough or not far_from_zero else None
-    return "counter" if (enough and (spans_a_day or far_from_zero)) or height > _FAR_BEYOND_DOUBT else None
+    lowest = np.quantile(np.abs(values), 0.1, method="lower") / usual
+    return "counter" if (enough and (spans_a_day or lowest > _FAR)) or lowest > _FAR_BEYOND_DOUBT else None
 
 
 def increments(readings: Values, signed: bool) -> tuple[Values, int]:

@@ -45,7 +45,7 @@ def one_of(table: Table, role: str, columns: list[Column], decimal: str | None) 
 
 def is_tariff(column: Column) -> bool:
     words = words_of(column.name)
-    return bool(TARIFF.search(words) or (FLOW.fullmatch(words) and not words.startswith(("energy", "power", "total"))))
+    return bool(TARIFF.search(words) or FLOW.fullmatch(words))
 
 
 def stated_unit(column: Column) -> Unit | None:

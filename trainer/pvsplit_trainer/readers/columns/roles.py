@@ -18,6 +18,7 @@ from pvsplit_trainer.readers.units import OTHER_UNITS, Unit, quantity_of, unit_c
 from pvsplit_trainer.readers.vocabulary import (
     CLEAR,
     DEVICE,
+    FLOW,
     NET,
     PLAIN,
     PRODUCTION,
@@ -52,7 +53,7 @@ def assign_roles(
         if positions:
             best[role], certainty[role] = [columns[at] for at in positions], _NAMED
 
-    if certainty.get("import") == VAGUE and "pv" in best:
+    if certainty.get("import") == VAGUE and "pv" in best and not FLOW.fullmatch(words_of(best["import"][0].name)):
         del best["import"]  # beside production, "consumption" is the demand and not what was bought
     if not truth:
         best.pop("pv", None)

@@ -20,7 +20,7 @@ def blocks_of(table: Table) -> list[Table]:
     if at is None or not is_text(table.columns[at]):
         return [table]
     time = as_text(table.columns[at])
-    is_data = matching(time, r"\d") & ~matching(time, r"^\W*\pL{2,}[\s\pZ]+\pL{2,}[\s\pZ]+\pL{2,}|^\pL[^\d]*:")
+    is_data = matching(time, r"^[^\pL\d]*(\pL+[^\pL\d:=]+){0,2}\d")  # a date begins with two words at most
     starts = np.flatnonzero(is_data[1:] & ~is_data[:-1]) + 1
     if is_data.all() or not is_data.any() or len(starts) > _MOST_BLOCKS:
         return [table]

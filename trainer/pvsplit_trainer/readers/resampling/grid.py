@@ -9,7 +9,7 @@ from pvsplit_shared.errors import InputError
 from pvsplit_shared.quality import SEPARATE_SHARE
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.readers.columns.roles import DIRECTIONS, METER_ROLES
-from pvsplit_trainer.readers.limits import DAY, MAX_ROWS, SECOND, refuse_beyond
+from pvsplit_trainer.readers.limits import DAY, LONGEST_STEP, MAX_ROWS, SECOND, refuse_beyond
 from pvsplit_trainer.readers.overlaps import in_order
 from pvsplit_trainer.readers.phrases import counted, duration, listed, period, printable, warning
 from pvsplit_trainer.readers.resampling.coverage import sources_of, with_partial_columns_settled
@@ -29,7 +29,8 @@ def combine(series: Sequence[Series], notes: list[str]) -> Measurements:
     series = with_idle_zeros(series)
     for each in (each for each in series if each.zeros):
         notes.append(f"{each.source}: {each.role} is taken as 0 in {counted(each.zeros, 'row')} that leave it out")
-    essential = [each for each in series if each.role != "temp"] or series
+    essential = [each for each in series if each.role != "temp"]
+    essential = essential or [each for each in series if each.intervals.step <= LONGEST_STEP]
     if not essential:
         raise InputError("too little data: the rows do not show a step of at most 1 h")
     step = _common_step(essential, notes)

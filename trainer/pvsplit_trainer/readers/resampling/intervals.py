@@ -72,6 +72,8 @@ def from_states(time: Times, values: Values, step: int, heard: Times, lasting: M
     until = np.where(lasting, late, soon)
     end = np.where(until == time, start, until) + step
     end[:-1] = np.where(until[:-1] >= time[1:], start[1:], np.minimum(end[:-1], start[1:]))
+    # Nothing is known beyond the slot in which the file ends.
+    end[-1] = min(end[-1], (max(start[-1], heard[-1]) - phase) // step * step + phase + step)
     return Intervals(start, end, values, step, phase)
 
 
