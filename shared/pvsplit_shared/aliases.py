@@ -54,6 +54,7 @@ ALIASES = {
     "pvsplit_shared.physics.irradiance:transmitted": "pvsplit_shared.physics.irradiance:incidence_angle_modifier",
     "pvsplit_trainer.checks.survey": "pvsplit_trainer.checks.quality_view",
     "pvsplit_trainer.checks.survey:Survey": "pvsplit_trainer.checks.quality_view:QualityView",
+    "pvsplit_trainer.fleet.job:run_job": "pvsplit_trainer.fleet.worker:run_job",
     "pvsplit_trainer.methods.statements": "pvsplit_trainer.methods.cvxpy_reference",
     "pvsplit_trainer.readers.columns.layouts": "pvsplit_trainer.readers.columns.shapes",
     "pvsplit_trainer.readers.columns.roles:is_tariff": "pvsplit_trainer.readers.columns.rivals:is_tariff",

@@ -13,6 +13,7 @@ import pytest
 
 from pvsplit_trainer.cli import main
 from pvsplit_trainer.fleet import cluster
+from pvsplit_trainer.fleet.job import KILLED_ITS_WORKERS
 
 distributed = pytest.importorskip("distributed")
 
@@ -78,17 +79,40 @@ def test_a_worker_killed_in_mid_run_loses_no_site(fleet_folder, scheduler, start
     assert "power" in bad["error"]
 
 
+def test_a_job_that_kills_its_workers_takes_no_other_with_it(scheduler, start_dask, tmp_path):
+    def work(job):
+        import os
+        import time
+
+        if job == "kills":
+            time.sleep(0.3)  # so that the next job waits at this worker
+            os._exit(1)
+        return job
+
+    def keep_one_worker(run):
+        while not run.done():
+            worker = start_dask("worker", address, "--no-nanny", "--nthreads", 1, "--local-directory", tmp_path)
+            eventually(lambda worker=worker: run.done() or worker.poll() is not None)
+
+    _, address = scheduler
+    with distributed.Client(address, set_as_default=False) as watcher, ThreadPoolExecutor() as threads:
+        watcher.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+        run = threads.submit(lambda: dict(cluster.run_on_cluster(["kills", "waits", "later"], address, work=work)))
+        keep_one_worker(run)
+    assert run.result() == {0: KILLED_ITS_WORKERS, 1: "waits", 2: "later"}
+
+
 def test_losing_the_scheduler_ends_the_run_with_a_summary(fleet_folder, scheduler, monkeypatch):
     process, address = scheduler
-    real_map = distributed.Client.map
+    real_submit = distributed.Client.submit
 
-    def map_then_kill(*arguments, **options):
-        futures = real_map(*arguments, **options)
+    def submit_then_kill(*arguments, **options):
+        future = real_submit(*arguments, **options)
         process.kill()
         monkeypatch.setattr(arguments[0], "_timeout", 0.5)  # how long it tries to connect again
-        return futures
+        return future
 
-    monkeypatch.setattr(distributed.Client, "map", map_then_kill)
+    monkeypatch.setattr(distributed.Client, "submit", submit_then_kill)
     assert run_fleet(fleet_folder, address, 2) == 1
     assert all("scheduler was lost" in row["error"] for row in summary(fleet_folder))
 

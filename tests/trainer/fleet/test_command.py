@@ -9,7 +9,7 @@ from pvsplit_shared.model_file import load_model
 from pvsplit_shared.simulation.site import Scenario
 from pvsplit_trainer.cli import main
 from pvsplit_trainer.fleet import local
-from pvsplit_trainer.fleet.job import run_job
+from pvsplit_trainer.fleet.worker import run_job
 from tests.support.sites import simulated, write_plain_csv
 
 PLACE = "47.50685,7.519069"

@@ -10,7 +10,7 @@ from pvsplit_trainer.fleet.job import Failure, Job
 from pvsplit_trainer.fleet.names import file_stem
 from pvsplit_trainer.fleet.table import read_table
 from pvsplit_trainer.methods.settings import MethodSettings
-from pvsplit_trainer.readers.options import ReadOptions, add_reading_arguments
+from pvsplit_trainer.readers.options import ReadOptions, add_reading_arguments, reading_options
 
 PLAIN = "id,lat,lon,alt,files\nZürich 1,47.5,-7.25,320,m.csv|w.csv\n"
 
@@ -25,7 +25,9 @@ def entries(tmp_path):
         parser = argparse.ArgumentParser()
         add_reading_arguments(parser)
         (tmp_path / "sites.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path / "sites.csv", parser.parse_args(flags.split()).reading, MethodSettings())[0]
+        return read_table(tmp_path / "sites.csv", reading_options(parser.parse_args(flags.split())), MethodSettings())[
+            0
+        ]
 
     return read
 
@@ -73,6 +75,29 @@ def test_a_rows_options_override_those_of_the_command(entries, tmp_path):
     assert own.job.options.for_file(tmp_path / "m.csv") == ReadOptions("Asia/Tokyo", "end", {"power": "Net power"})
     assert own.job.options.for_file(tmp_path / "w.csv").tz == "UTC"
     assert own.job.options.for_file(tmp_path / "2024/a.csv").stamp == "middle"
+
+
+def test_reading_options_may_still_come_as_the_parser_lists_them(entries, tmp_path):
+    (expected,) = entries(PLAIN, "--tz UTC --for w.csv --stamp end")
+    reading = [("tz", "UTC"), ("for", "w.csv"), ("stamp", "end")]
+    assert read_table(tmp_path / "sites.csv", reading, MethodSettings())[0] == [expected]
+
+
+def test_a_rows_layout_starts_at_the_tables_folder(entries, tmp_path):
+    own, none = entries("id,lat,lon,files,options\na,0,0,m.csv,--layout mine.toml\nb,0,0,m.csv,--layout none")
+    assert (own.job.options.layout, none.job.options.layout) == (str(tmp_path / "mine.toml"), "none")
+
+
+def test_group_and_register_never_fail_a_site(entries, tmp_path):
+    cells = ["7,5", "", "0", "n/a", "-1", "1e999"]
+    found = entries("id;lat;lon;files;Group;Registered kWp\n" + "".join(f"s{c};0;0;m.csv;F 1;{c}\n" for c in cells))
+    assert [entry.registered_kwp for entry in found] == [7.5, 0, 0, None, None, None]
+    assert {(type(entry.job), entry.group) for entry in found} == {(Job, "F 1")}
+    assert "line 5 (registered_kwp must be a number" in read_table(tmp_path / "sites.csv", (), MethodSettings())[1][0]
+
+    (entry,) = entries("id,lat,lon,files,registered_kw\na,0,0,m.csv,5")
+    assert (entry.group, entry.registered_kwp) == (None, None)
+    assert "did you mean 'registered_kwp'" in read_table(tmp_path / "sites.csv", (), MethodSettings())[1][0]
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,42 @@
 """The work for one site, as it travels to a worker and back. The worker only reads; the caller writes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Model, Site
 from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.readers.options import ReadOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What the choice of neighbours needs to know of a site, without its view of the sky."""
+
+    first_s: float
+    last_s: float
+    measured: bool  # it has irradiance nearly throughout, so it needs no neighbours
+    digest: str | None  # of its view; None if it has neither irradiance nor PV
+    error: float  # the view's mean standard error
+
+
+@dataclass(frozen=True)
+class View:
+    outline: Outline
+    packed: bytes | None = field(repr=False)  # a `SkyView`
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A nearby site's view, which travels with the job so that no worker needs to see the output folder."""
+
+    id: str
+    distance_km: float
+    view: bytes = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -16,6 +46,9 @@ class Job:
     options: ReadOptions
     settings: MethodSettings
     checks: bool = True
+    estimates: bool = False  # whether the series is wanted
+    own_view: bytes | None = field(default=None, repr=False)  # in the second pass, to judge the witnesses by
+    witnesses: tuple[Witness, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -26,9 +59,27 @@ class Quality:
 
 
 @dataclass(frozen=True)
+class Facts:
+    """What the summary tells of a site, beyond its model."""
+
+    step_s: float
+    first_day: str
+    last_day: str
+    pv_since: str | None  # if the first panels came within the data
+    changes: tuple[str, ...]  # of the capacity, each with its day
+    pv_kwh: float
+    demand_kwh: float
+    irradiance: str  # where it came from: "own", "neighbours", "both" or "none"
+    neighbours: tuple[str, ...]  # the ids of those that were used, the weightiest first
+
+
+@dataclass(frozen=True)
 class Success:
     model: Model
     quality: Quality
+    facts: Facts | None = None  # results of version 1 have none
+    view: View | None = None  # of a site on its own
+    table: "pd.DataFrame | None" = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -39,22 +90,6 @@ class Failure:
 Outcome = Success | Failure
 
 KILLED_ITS_WORKERS = Failure("each worker that took this site died, perhaps for want of memory")
-
-
-def run_job(job: Job) -> Outcome:
-    # Imported here, so that a worker can limit its threads first, and a run with nothing to do starts at once.
-    from pvsplit_trainer.readers.read import read
-    from pvsplit_trainer.report.report_data import report_data
-    from pvsplit_trainer.training import train
-
-    try:
-        data, _ = read(job.paths, job.options)
-        trained = train(data, job.site, job.settings, checks=job.checks)
-        verdict = report_data(trained.model, data, trained.screening).verdict
-    except Exception as error:  # even a fault of our own must not stop the other sites
-        return failure_of(error)
-    findings = tuple(finding.code for finding in trained.screening.findings)
-    return Success(trained.model, Quality(verdict.trust if verdict.has_pv else "no_pv", verdict.doubts, findings))
 
 
 def failure_of(error: BaseException) -> Failure:

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from multiprocessing.connection import Connection
 
-from pvsplit_trainer.fleet.job import KILLED_ITS_WORKERS, Job, Outcome, failure_of, run_job
+from pvsplit_trainer.fleet.job import KILLED_ITS_WORKERS, Job, Outcome, failure_of
+from pvsplit_trainer.fleet.worker import run_job
 
 _DEATHS_PER_JOB = 2  # the first may be no fault of the site's
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

@@ -19,7 +19,7 @@ def file_stem(site_id: str) -> str:
         for at, letter in enumerate(site_id)
     )
     if len(stem.encode()) > _MAX_STEM_BYTES:
-        raise InputError("the id is too long for a file name")
+        raise InputError("the name is too long for a file name")
     return stem
 
 

@@ -8,17 +8,18 @@ import os
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
-from itertools import takewhile
 from pathlib import Path
 from typing import Any, NoReturn
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Site
+from pvsplit_shared.records import Within
 from pvsplit_trainer.fleet.job import Failure, Job
 from pvsplit_trainer.fleet.names import file_stem, identity
 from pvsplit_trainer.methods.settings import MethodSettings
+from pvsplit_trainer.readers.formats.catalogue import NO_LAYOUT
 from pvsplit_trainer.readers.formats.decoding import utf8_lines
 from pvsplit_trainer.readers.options import ReadOptions, add_reading_arguments, reading_options
 from pvsplit_trainer.readers.phrases import listed, printable, quoted
@@ -29,10 +30,12 @@ MAX_TABLE_BYTES = 64 << 20
 
 _REQUIRED = ("id", "lat", "lon", "files")
 _OPTION_COLUMNS = ("tz", "stamp", "date_order", "decimal", "encoding", "sheet")
-_COLUMNS = (*_REQUIRED, "alt", "options", "export_positive", *_OPTION_COLUMNS)
+_FOR_THE_SUMMARY = ("group", "registered_kwp")  # no site fails for them, since its model does not need them
+_COLUMNS = (*_REQUIRED, "alt", "options", "export_positive", *_OPTION_COLUMNS, *_FOR_THE_SUMMARY)
 _ALIASES = {"site_id": "id", "latitude": "lat", "longitude": "lon", "altitude": "alt", "file": "files", "data": "files"}
 _ANSWERS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _HEAD_ROWS = 20
+_MOST_KWP = 1e7  # as in a model
 
 
 @dataclass(frozen=True)
@@ -40,15 +43,20 @@ class Entry:
     id: str
     line: int
     job: Job | Failure
+    group: str | None = None
+    registered_kwp: float | None = None  # 0 if none is registered, None if that is not known
 
 
-def read_table(path: Path, reading: Reading, settings: MethodSettings) -> tuple[list[Entry], list[str]]:
+def read_table(path: Path, reading: ReadOptions | Reading, settings: MethodSettings) -> tuple[list[Entry], list[str]]:
     """The sites, and remarks on how the table was understood. A row's reading options override `reading`."""
+    if not isinstance(reading, ReadOptions):
+        reading = reading_options(argparse.Namespace(reading=reading))
+    reading = _starting_at(Path.cwd(), reading)
     name, (text, remarks) = printable(path), _text(path)
     separator, header_line, header = _find_header(text, name)
-    if ignored := [quoted(column) for column in header if column and column not in _COLUMNS]:
+    if ignored := [_with_likely_name(column, header) for column in header if column and column not in _COLUMNS]:
         remarks.append(f"{name}: passed over the columns {listed(ignored)}")
-    entries = []
+    entries, unread = [], []
     for line, cells in _rows(text, separator, name):
         if line > header_line and any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
             row = dict.fromkeys(_COLUMNS, "") | dict(zip(header, cells, strict=False))
@@ -58,7 +66,14 @@ def read_table(path: Path, reading: Reading, settings: MethodSettings) -> tuple[
                 job: Job | Failure = _job(row, path.absolute().parent, reading, settings)
             except InputError as error:
                 job = Failure(f"{name}, line {line}: {error}")
-            entries.append(Entry(row["id"], line, job))
+            registered_kwp = None
+            try:
+                registered_kwp = _registered_kwp(row) if "registered_kwp" in header else None
+            except InputError as error:
+                unread.append(f"line {line} ({error})")
+            entries.append(Entry(row["id"], line, job, row["group"] or None, registered_kwp))
+    if unread:
+        remarks.append(f"{name}: not compared with the register: {listed(unread, 3)}")
     if not entries:
         raise InputError(f"{name}: no site stands under the header")
     return _without_namesakes(entries, name), remarks
@@ -99,7 +114,7 @@ def _find_header(text: str, name: str) -> tuple[str, int, list[str]]:
         for line, cells in _rows(head, separator, name, strict=False)
     ]
     separator, line, header = max(candidates, key=lambda each: len({*each[2]} & {*_COLUMNS}), default=(",", 0, []))
-    absent = [column for column in _COLUMNS if column not in header]
+    absent = [column for column in _COLUMNS if column not in (*header, *_FOR_THE_SUMMARY)]
     for column in header:
         if column in _COLUMNS and header.count(column) > 1:
             raise InputError(f"{name}: there is more than one column {column!r}")
@@ -110,12 +125,17 @@ def _find_header(text: str, name: str) -> tuple[str, int, list[str]]:
     return separator, line, header
 
 
+def _with_likely_name(column: str, header: Sequence[str]) -> str:
+    close = get_close_matches(column, {*_FOR_THE_SUMMARY} - {*header}, 1, cutoff=0.8)
+    return quoted(column) + (f" (did you mean {close[0]!r}?)" if close else "")
+
+
 def _column_name(cell: str) -> str:
     name = re.sub(r"[\s-]+", "_", cell.lstrip("# ").lower())
     return _ALIASES.get(name, name)
 
 
-def _job(row: Mapping[str, str], folder: Path, reading: Reading, settings: MethodSettings) -> Job:
+def _job(row: Mapping[str, str], folder: Path, reading: ReadOptions, settings: MethodSettings) -> Job:
     for column in _REQUIRED:
         if not row[column]:
             raise InputError(f"the cell under {column!r} is empty")
@@ -132,6 +152,13 @@ def _job(row: Mapping[str, str], folder: Path, reading: Reading, settings: Metho
     return Job(site, paths, _options(row, folder, reading), settings)
 
 
+def _registered_kwp(row: Mapping[str, str]) -> float:
+    """An empty cell is what a join with the register leaves at a site that is not in it."""
+    kwp = _number(row, "registered_kwp") if row["registered_kwp"] else 0.0
+    Within(0, _MOST_KWP).check(kwp, "registered_kwp")
+    return kwp
+
+
 def _number(row: Mapping[str, str], column: str) -> float:
     text = row[column].replace(",", ".").replace("−", "-").removesuffix("°")
     if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
@@ -146,30 +173,49 @@ def _paths(name: str, folder: Path) -> list[Path]:
     return [folder / match for match in matches]
 
 
-def _options(row: Mapping[str, str], folder: Path, reading: Reading) -> ReadOptions:
-    words = [f"--{column.replace('_', '-')}={row[column]}" for column in _OPTION_COLUMNS if row[column]]
+def _options(row: Mapping[str, str], folder: Path, reading: ReadOptions) -> ReadOptions:
+    """The command's options give way to the row's columns, and those to its cell of options."""
+    columns: dict[str, Any] = {column: row[column] for column in _OPTION_COLUMNS if row[column]}
+    options = replace(reading, **columns)
+    if row["options"]:
+        options = _overridden(options, _starting_at(folder, _parsed(row["options"])))
     if (answer := row["export_positive"].lower()) and answer not in _ANSWERS:
         raise InputError(f"export_positive must be yes or no, not {quoted(row['export_positive'])}")
+    return replace(options, export_positive=_ANSWERS[answer]) if answer else options
+
+
+def _parsed(cell: str) -> ReadOptions:
+    """The cell under `options`, which users write as they would for `pvsplit train`."""
     try:
-        words += shlex.split(row["options"])
+        words = shlex.split(cell)
     except ValueError as error:
         raise InputError(f"options: {error}") from None
     parser = _OptionsParser(add_help=False)
     add_reading_arguments(parser)
-    general, per_file = _scoped(reading, Path.cwd())
-    own_general, own_per_file = _scoped(parser.parse_args(words).reading, folder)
-    options = reading_options(argparse.Namespace(reading=[*general, *own_general, *per_file, *own_per_file]))
-    return replace(options, export_positive=_ANSWERS[answer]) if answer else options
+    return reading_options(parser.parse_args(words))
 
 
-def _scoped(reading: Reading, folder: Path) -> tuple[Reading, Reading]:
-    """The options for all files, and those from the first `--for` on, with its paths starting at `folder`."""
-    general = list(takewhile(lambda option: option[0] != "for", reading))
-    per_file = [
-        (name, str(folder / value) if name == "for" and _is_path(value, folder) else value)
-        for name, value in reading[len(general) :]
-    ]
-    return general, per_file
+def _overridden(options: ReadOptions, own: ReadOptions) -> ReadOptions:
+    given = {each.name: value for each in fields(own) if (value := getattr(own, each.name))}
+    per_file = {
+        name: _overridden(options.per_file.get(name, ReadOptions()), each) for name, each in own.per_file.items()
+    }
+    given |= {
+        "columns": {**options.columns, **own.columns},
+        "units": {**options.units, **own.units},
+        "per_file": {**options.per_file, **per_file},
+    }
+    return replace(options, **given)
+
+
+def _starting_at(folder: Path, options: ReadOptions) -> ReadOptions:
+    """With the paths among them made absolute, since a worker may start in another folder."""
+    per_file = {
+        str(folder / name) if _is_path(name, folder) else name: _starting_at(folder, own)
+        for name, own in options.per_file.items()
+    }
+    layout = str(folder / options.layout) if options.layout not in (None, NO_LAYOUT) else options.layout
+    return replace(options, per_file=per_file, layout=layout)
 
 
 def _is_path(pattern: str, folder: Path) -> bool:
