@@ -62,12 +62,10 @@ REFUSED = {
     "K": (partial(scaled, column="temp_c", factor=1, offset=273.15), "--unit temp=K", "--unit"),
     "import only": (lambda data: changed(data, p_kw=data.frame["p_kw"].clip(0)), "never shows export", "--column"),
     "no sign": (lambda data: changed(data, p_kw=data.frame["p_kw"].abs()), "export as import", "--column"),
-    "sensor always dead": (partial(scaled, column="ghi_wm2", factor=0), "no daylight.*dead", ""),
-    "sensor always stuck": (partial(scaled, column="ghi_wm2", factor=0, offset=400), "pyranometer is stuck", ""),
     "meter always stuck": (partial(scaled, column="p_kw", factor=0, offset=2), "meter is stuck", ""),
-    "night only": (lambda data: data.where(data.column("ghi_wm2") < 5), "no daylight", ""),
+    "night only": (lambda data: data.where(data.column("ghi_wm2") < 5), "no daylight|h of daylight", ""),
     "a few hours": (lambda data: data.where(data.time_s < data.time_s[0] + 15 * 3600), "too little data", ""),
-    "no power": (lambda data: changed(data, p_kw=np.nan), "no row has both", ""),
+    "no power": (lambda data: changed(data, p_kw=np.nan), "no row has power", ""),
 }
 
 
@@ -194,7 +192,8 @@ def test_a_failed_span_is_left_out(build, column, value, code):
     finding, screening = only_finding(changed(spoilt, true_ghi_wm2=data.frame["ghi_wm2"]), site)
     kept = screening.data.complete().frame
     assert finding.code == code
-    assert f"{finding.rows_left_out:,}" in finding.message
+    assert f"{finding.rows_left_out + finding.rows_without_irradiance:,}" in finding.message
+    assert bool(finding.rows_left_out) == (column == "p_kw")
     assert ((kept["failed"] == 1) & (kept["true_ghi_wm2"] > 100)).sum() * data.step_s <= 600
     assert (kept["failed"] == 0).sum() >= 0.99 * (spoilt.complete().frame["failed"] == 0).sum()
 
@@ -203,7 +202,16 @@ def test_a_stuck_pyranometer_with_noise():
     data, site = from_simulator("home")
     finding, screening = only_finding(during(data, "ghi_wm2", 412 + np.sin(np.arange(len(data)))), site)
     assert finding.code == "irradiance_at_night"
-    assert 0.8 < len(screening.data) / len(data) < 0.86
+    assert 0.8 < len(screening.data.complete()) / len(data) < 0.86
+    assert len(screening.data) == len(data)
+
+
+@pytest.mark.parametrize(("ghi_wm2", "code"), [(0.0, "pyranometer_dead"), (400.0, "pyranometer_stuck")])
+def test_a_pyranometer_that_never_worked_costs_no_row_of_the_meter(ghi_wm2, code):
+    data, site = from_simulator("home")
+    finding, screening = only_finding(changed(data, ghi_wm2=ghi_wm2), site)
+    assert (finding.code, len(screening.data)) == (code, len(data))
+    assert not (screening.data.frame["ghi_wm2"][data.frame["ghi_wm2"] > 50] >= 0).any()
 
 
 def test_many_spikes_warn_and_a_few_are_only_counted():
@@ -251,7 +259,7 @@ def test_a_pyranometer_that_was_knocked_over():
     (data, site), (tilted, _) = from_pvlib(days=120), from_pvlib(days=120, sensor_deg=(25, 90))
     finding, screening = only_finding(during(data, "ghi_wm2", tilted.frame["ghi_wm2"], 0.75, 1), site)
     assert finding.code == "pyranometer_tilted"
-    assert len(screening.data) / len(data) == pytest.approx(0.75, abs=0.02)
+    assert len(screening.data.complete()) / len(data) == pytest.approx(0.75, abs=0.02)
 
 
 @pytest.mark.parametrize("factor", [0.3, 1.5])

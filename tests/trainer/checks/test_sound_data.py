@@ -69,6 +69,8 @@ def test_the_sample_export():
     "alter",
     [
         pytest.param(lambda data: changed(data, temp_c=np.nan), id="no temperature"),
+        pytest.param(lambda data: changed(data, ghi_wm2=np.nan), id="no irradiance"),
+        pytest.param(lambda data: during(data, "ghi_wm2", np.nan, 0, 0.7), id="a pyranometer added later"),
         pytest.param(lambda data: data.where(data.column("ghi_wm2") > 5), id="no nights"),
         pytest.param(lambda data: data.where(data.frame.index.hour < 11), id="mornings only"),
         pytest.param(lambda data: data.where(np.random.default_rng(0).random(len(data)) < 0.7), id="patchy"),

@@ -15,7 +15,7 @@ def surprises(survey: QualityView, values: Array, order: int) -> Array:
     change[order:] = np.diff(values, order)
     known = np.zeros(len(values), bool)
     known[order:] = survey.slot[order:] - survey.slot[:-order] == order
-    known &= change != 0  # a battery that holds the meter at zero says nothing
+    known &= np.abs(change) > 0  # a battery that holds the meter at zero says nothing
     out = np.zeros(len(values))
     if known.any():
         time_of_day = (survey.middle_s % 86400 // survey.data.step_s).astype(np.int64)

@@ -16,6 +16,7 @@ class Finding:
     code: str  # stable, for scripts; docs/checks.md lists them
     message: str  # the likely mistake and its cure
     rows_left_out: int = 0
+    rows_without_irradiance: int = 0  # whose irradiance was set aside, while their power was kept
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Fault:
     message: str
     bad: NDArray[np.bool_] | None = None
     strays: str = ""  # what the bad rows hold, for a fault that is harmless in a few rows
+    only_irradiance: bool = False  # the meter was sound in the bad rows, so they stay without their irradiance
 
 
 def compass_point(azimuth_deg: float) -> str:

@@ -14,9 +14,9 @@ _BOTH_DIRECTIONS = "give both directions, with --column import=NAME --column exp
 
 def refuse_reversed_sign(survey: QualityView) -> None:
     """Export in the dark alone proves nothing where a battery or a generator runs, so the clouds have their say."""
-    net_kw, dark = survey.data.net_kw, survey.ghi_wm2 < DAYLIGHT_WM2
+    net_kw, dark = survey.data.net_kw, survey.light_wm2 < DAYLIGHT_WM2
     if not (has_night := dark.sum() >= 5):
-        dark = survey.ghi_wm2 <= np.quantile(survey.ghi_wm2, 0.1)
+        dark = survey.light_wm2 <= np.quantile(survey.light_wm2, 0.1)
     nothing_kw = _nothing_kw(net_kw)
     exporting, importing = np.mean(net_kw[dark] < -nothing_kw), np.mean(net_kw[dark] > nothing_kw)
     if "battery_kw" in survey.data.frame and exporting > 0.1:
@@ -54,7 +54,7 @@ def reversed_days(survey: QualityView) -> Fault | None:
 
 def check_export(survey: QualityView) -> Fault | None:
     """A meter that shows export as import, or as zero."""
-    power_kw, light_wm2 = survey.data.column("p_kw"), survey.ghi_wm2.clip(0)
+    power_kw, light_wm2 = survey.data.column("p_kw"), survey.light_wm2.clip(0)
     nothing_kw = _nothing_kw(power_kw)
     if np.mean(power_kw < -nothing_kw) > 0.001:
         return None
@@ -83,18 +83,18 @@ def check_export(survey: QualityView) -> Fault | None:
 def shows_pv(survey: QualityView) -> bool:
     """Either clouds raise the import, or the site exports in sunshine as it does not in the dark."""
     exporting = survey.data.net_kw < -_nothing_kw(survey.data.net_kw)
-    dark = survey.ghi_wm2 < DAYLIGHT_WM2
+    dark = survey.light_wm2 < DAYLIGHT_WM2
     in_the_dark = exporting[dark].mean() if dark.any() else 0.0
     if exporting[_bright(survey)].mean() > 0.05 + 3 * in_the_dark:
         return True
-    hourly = QualityView.of(survey.data, survey.site, 3600)
+    hourly = QualityView.of_meter(survey.data, survey.site, 3600)
     return any(len(view.data) > 2 and response(view) < -SIGNIFICANT for view in (survey, hourly))
 
 
 def _exports_by_night(view: QualityView) -> Mask:
     """The rows of the days that mostly export in the dark."""
     day = view.day - view.day[0]
-    return np.asarray(np.bincount(day, np.sign(view.data.net_kw) * (view.ghi_wm2 < DAYLIGHT_WM2))[day] < 0)
+    return np.asarray(np.bincount(day, np.sign(view.data.net_kw) * (view.light_wm2 < DAYLIGHT_WM2))[day] < 0)
 
 
 def _nothing_kw(power_kw: Array) -> float:
@@ -104,5 +104,5 @@ def _nothing_kw(power_kw: Array) -> float:
 
 def _bright(view: QualityView) -> Mask:
     """The brightest third of the daylight."""
-    lit_wm2 = view.ghi_wm2[view.ghi_wm2 > min(DAYLIGHT_WM2, view.ghi_wm2.max() - 1)]
-    return np.asarray(view.ghi_wm2 >= np.quantile(lit_wm2, 2 / 3))
+    lit_wm2 = view.light_wm2[view.light_wm2 > min(DAYLIGHT_WM2, view.light_wm2.max() - 1)]
+    return np.asarray(view.light_wm2 >= np.quantile(lit_wm2, 2 / 3))

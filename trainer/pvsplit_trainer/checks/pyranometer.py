@@ -52,6 +52,7 @@ def check_pyranometer(survey: QualityView) -> Fault | None:
         f"{f', {between(survey.day[bad])}' if passing else ''}. It must be level, not in the plane of the panels; "
         "otherwise capacity and orientation come out wrong.",
         bad if passing else None,
+        only_irradiance=True,
     )
 
 

@@ -1,7 +1,7 @@
-"""The view of the data that the checks share: complete rows at a coarse step, with the sun beside them."""
+"""The view of the data that the checks share: rows at a coarse step, with the sun beside them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,11 @@ class QualityView:
             return cls(data, site)
         return cls(data.coarsened(step_s, PAIRED_SHARE).complete(), site)
 
+    @classmethod
+    def of_meter(cls, data: Measurements, site: Site, step_s: float) -> "QualityView":
+        """Means at about `step_s` of every row that has power, whether or not it has irradiance."""
+        return cls(metered(metered(data).coarsened(step_s, PAIRED_SHARE)), site)
+
     def where(self, keep: Mask) -> "QualityView":
         return self if keep.all() else QualityView(self.data.where(keep), self.site)
 
@@ -53,10 +58,18 @@ class QualityView:
 
     @cached_property
     def ghi_wm2(self) -> Array:
-        """Irradiance above the sensor's reading in the dark."""
+        """Irradiance above the sensor's reading in the dark. NaN where there is none."""
         ghi_wm2 = self.data.column("ghi_wm2")
-        dark = ghi_wm2 < min(np.quantile(ghi_wm2, 0.05), 2 * DAYLIGHT_WM2) + 10
-        return ghi_wm2 - (np.median(ghi_wm2[dark]) if dark.mean() > 0.15 else 0.0)
+        if not len(read_wm2 := ghi_wm2[np.isfinite(ghi_wm2)]):
+            return ghi_wm2
+        dark = read_wm2 < min(np.quantile(read_wm2, 0.05), 2 * DAYLIGHT_WM2) + 10
+        return ghi_wm2 - (np.median(read_wm2[dark]) if dark.mean() > 0.15 else 0.0)
+
+    @cached_property
+    def light_wm2(self) -> Array:
+        """Irradiance, or a clear sky's where there is none."""
+        unread = np.isnan(self.ghi_wm2)
+        return np.where(unread, self.clear_wm2, self.ghi_wm2) if unread.any() else self.ghi_wm2
 
     @cached_property
     def sun(self) -> Array:
@@ -85,6 +98,21 @@ class QualityView:
         """Numbers the rows by stretches of equal length, each of about so many days with data."""
         rank = np.cumsum(np.diff(self.day, prepend=self.day[0]) > 0)
         return np.asarray(rank * max(1, round((rank[-1] + 1) / days)) // (rank[-1] + 1))
+
+
+def metered(data: Measurements) -> Measurements:
+    """Only the rows that have net power."""
+    return data.where(np.isfinite(data.net_kw))
+
+
+def with_light(data: Measurements, site: Site) -> Measurements:
+    """Every row that has net power, with about a clear sky's irradiance where none was measured."""
+    data = metered(data)
+    if not (unread := np.isnan(ghi_wm2 := data.column("ghi_wm2"))).any():
+        return data
+    ghi_wm2 = ghi_wm2.copy()
+    ghi_wm2[unread] = QualityView(data.where(unread), site).clear_wm2
+    return replace(data, frame=data.frame.assign(ghi_wm2=ghi_wm2))
 
 
 def runs(starts_anew: Mask) -> tuple[Rows, Rows]:

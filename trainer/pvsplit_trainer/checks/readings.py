@@ -28,6 +28,7 @@ def wild_irradiance(data: Measurements) -> Fault:
         "as from a loose wire or a logger's error code.",
         (ghi_wm2 < _MIN_GHI_WM2) | (ghi_wm2 > _MAX_GHI_WM2),
         "irradiance out of range",
+        only_irradiance=True,
     )
 
 
@@ -71,6 +72,7 @@ def stuck_pyranometer(data: Measurements) -> Fault:
         "Check the sensor and its logger.",
         bad,
         "a frozen pyranometer",
+        only_irradiance=True,
     )
 
 
@@ -115,6 +117,7 @@ def dead_pyranometer(survey: QualityView) -> Fault:
         "is high. Check its wiring and its dome.",
         bad,
         "zero irradiance by day",
+        only_irradiance=True,
     )
 
 
@@ -128,6 +131,7 @@ def impossible_light(survey: QualityView) -> Fault:
         "Check the sensor and its logger.",
         bad | (np.bincount(day, bad)[day] * survey.data.step_s >= _STUCK_S),
         "irradiance by night",
+        only_irradiance=True,
     )
 
 
