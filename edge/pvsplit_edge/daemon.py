@@ -52,7 +52,7 @@ class Daemon:
 
     def run(self, signals: set[signal.Signals]) -> int:
         """`signals` must be blocked, since before any thread was started. Returns the exit status."""
-        context = outputs.Context(self._config.folder, _gateway_id(self._config.state_dir), version("pvsplit"))
+        context = _output_context(self._config)
         threading.excepthook = self._crash
         with ExitStack() as closing:
             for name, settings in self._config.outputs.items():
@@ -187,6 +187,11 @@ def _claim(state_dir: Path) -> None:
             raise InputError(f"another daemon is already using {state_dir}") from None
         for draft in (*state_dir.glob(".state*.draft"), *state_dir.glob("log/.pvsplit-*.draft")):
             draft.unlink()  # Left by a power cut.
+
+
+def _output_context(config: Config) -> outputs.Context:
+    links = {device.role: ", ".join(filter(None, [str(device.link), device.address])) for device in config.devices}
+    return outputs.Context(config.folder, _gateway_id(config.state_dir), version("pvsplit"), config.state_dir, links)
 
 
 def _gateway_id(state_dir: Path) -> str:

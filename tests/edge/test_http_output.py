@@ -192,7 +192,30 @@ def test_the_daemon_serves_it(gateway):
     assert wait_for(lambda: document(port)["pv_kw"]) == pytest.approx(registers.pv_kw, rel=0.05)
     gateway.buses["meter"].unplug()
     wait_for(lambda: document(port)["devices"]["meter"]["health"] != "ok")
+    assert document(port, "/api/page")["links"]["meter"] == f"{gateway.buses['meter'].link}, unit 1"
     assert gateway.daemon.stop() == 0
+
+
+def test_the_daemons_curves_survive_its_restart(gateway):
+    gateway.configure(http={"listen": str(port := free_port())})
+    gateway.start()
+    gateway.wait_for(lambda now: now.valid and now.cycles > 20)
+    cycles, known_s = document(port, "/api/recent")["start_s"], sum(document(port, "/api/energy")["pv_known_s"])
+    assert gateway.daemon.stop() == 0
+    (gateway.folder / "model.json").unlink()  # So no more PV is added.
+    gateway.start()
+    assert document(port, "/api/recent")["start_s"][: len(cycles)] == cycles
+    assert sum(document(port, "/api/energy")["pv_known_s"]) >= known_s > 0
+
+
+def test_a_daemon_with_no_pyranometer_is_healthy_while_it_logs(gateway):
+    (gateway.folder / "model.json").unlink()
+    gateway.configure(http={"listen": str(port := free_port())}, pyranometer=None, thermometer=None)
+    gateway.start()
+    wait_for(lambda: fetch(port, "/healthz").status == 200)
+    assert fetch(port, "/healthz").text == "unknown+no_model\n"
+    assert document(port, "/api/page")["verdict"]["headline"] == "Logging, with no model yet"
+    assert {key[1] for key in samples(port) if key[0].startswith("pvsplit_device")} == {"meter"}
 
 
 def test_a_port_in_use_is_named(gateway):
