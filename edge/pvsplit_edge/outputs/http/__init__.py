@@ -23,7 +23,7 @@ from pvsplit_shared.status import Status
 
 _JSON = "application/json"
 _SPOILS_LOGGING = Alarm.MODEL_REFUSED | Alarm.CLOCK_UNTRUSTED | Alarm.DISK_FAULT
-_SECRETS = re.compile(r"(?<=//)[^/]*@|\?\S*")  # where a link could hold one: its login and its query
+_SECRETS = re.compile(r"(?<=//)[^/ ]*@|\?\S*")  # where a link could hold one: its login and its query
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ function axes(svg, [start, end], values, labels) {
   const { width, height } = svg.getBoundingClientRect();
   const ticks = roundTicks(low, high, height / 30).map((value) => [value, String(value).replace("-", "−")]);
   const left = Math.max(MARGIN.left, ...ticks.map(([, text]) => 8 + 7 * text.length));
-  const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
+  const [right, bottom] = [Math.max(width - MARGIN.right, left), height - MARGIN.bottom];
   const x = (at) => left + ((right - left) * (at - start)) / (end - start);
   const y = (value) => bottom - ((bottom - MARGIN.top) * (value - low)) / (high - low);
 

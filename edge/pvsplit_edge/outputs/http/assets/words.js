@@ -58,7 +58,7 @@ function energies({ pv, demand, self }) {
 
 function dayRemarks({ pv, self, complete, missingS }) {
   if (!complete) return `The totals leave out ${duration(missingS)} in which PV or demand is unknown.`;
-  return pv >= 0.1 && self !== null ? `The site used ${fixed((100 * self) / pv, 0)} % of its PV.` : "";
+  return pv >= 0.1 && self !== null ? `The site used ${fixed((100 * self) / pv, 0)}\u00a0% of its PV.` : "";
 }
 
 const dayInWords = (day) =>
