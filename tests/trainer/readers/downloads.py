@@ -264,6 +264,11 @@ def smhi():
     return HOURS[["ghi_wm2"]], "Parameternamn;Enhet\nGlobal Irradians;W\n\n" + table(columns, sep=";")
 
 
+def meteo_france():
+    columns = {"NUM_POSTE": 1014002, "AAAAMMJJHH": ends(HOURS).strftime("%Y%m%d%H"), "T": HOURS.temp_c}
+    return HOURS[WEATHER], table(columns | {"GLO": HOURS.ghi_wm2 * 0.36, "GLO2": 1}, sep=";")
+
+
 def meteoswiss():
     columns = {"station_abbr": "ABC", "reference_timestamp": ends(HOURS).strftime("%d.%m.%Y %H:%M"), "tre200hx": 30}
     return HOURS[WEATHER], table(columns | {"tre200h0": HOURS.temp_c, "gre000h0": HOURS.ghi_wm2}, sep=";")

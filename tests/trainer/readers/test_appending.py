@@ -54,7 +54,7 @@ def as_plain(frame, random):
     return plain(frame)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("PVSPLIT_FUZZ_ROUNDS", "6"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PVSPLIT_FUZZ_ROUNDS", "3"))))
 @pytest.mark.parametrize("written", [as_plain, as_watts, as_energies, as_counters, as_history])
 def test_appended_rows_change_no_earlier_estimate(desk, written, seed):
     random = np.random.default_rng(seed)

@@ -193,6 +193,41 @@ def flows_from_one_to_another():
     )
 
 
+def label_column_named_after_its_labels():
+    sides = (("Consumption", BOUGHT), ("Surplus generation", SOLD))
+    return [table({"Time": START, "CONSUMPTION_SURPLUS": label, "USAGE_KWH": values}) for label, values in sides]
+
+
+def day_rows_in_a_file_for_each_direction():
+    def file(energy):
+        days = pd.Index(local(SITE.index[::96], "%Y-%m-%d"), name="Date")
+        return "Unit: kWh\n" + pd.DataFrame(energy.to_numpy().reshape(3, 96), days, END[:96].str[11:16]).to_csv()
+
+    return {"prelevata.csv": file(BOUGHT), "immessa.csv": file(SOLD)}
+
+
+def units_in_a_column_of_any_name():
+    return table({"Time": START, "Meter number": 7, "Tyyppi": "Wh", "Net": (BOUGHT - SOLD) * 1000})
+
+
+def units_in_a_row_above_the_header():
+    return "unit,W,lux\nlevel,a,b\n" + table({"Time": START, "Grid": SITE.p_kw * 1000, "Light": 1})
+
+
+def a_list_of_units_above_the_header():
+    return "# Time in UTC, Local in Europe/Oslo, Grid in W\n" + table(
+        {"Time": local(SITE.index, zone="UTC"), "Local": START, "Grid": SITE.p_kw * 1000}
+    )
+
+
+def times_kept_from_a_spreadsheet():
+    return net('="' + END + '"')
+
+
+def half_a_battery():
+    return table({"Time": START, "Net (kW)": SITE.p_kw, "Battery discharge (kWh)": SOLD})
+
+
 def iso_intervals():
     return net(local(SITE.index, "%Y-%m-%dT%H:%M%z/PT15M"))
 
@@ -218,6 +253,8 @@ def inverter_beside_the_meter():
 
 
 SHAPES = [
+    *(label_column_named_after_its_labels, day_rows_in_a_file_for_each_direction, units_in_a_column_of_any_name),
+    *(units_in_a_row_above_the_header, a_list_of_units_above_the_header, times_kept_from_a_spreadsheet, half_a_battery),
     *(blocks_with_their_own_headers, blocks_with_titles, blocks_told_by_their_sign, blocks_of_which_one_is_the_net),
     *(times_across, direction_in_a_column_of_any_name, only_the_direction_that_flows, blank_for_zero),
     *(direction_above_the_header, direction_in_the_file_name, file_for_each_phase, phase_in_the_file_name),

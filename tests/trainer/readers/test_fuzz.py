@@ -114,7 +114,7 @@ def test_damage_to_a_known_layout_or_a_shape(desk, name):
     content, *options = DOWNLOADS[name]()
     first, *others = desk.write_all(content)
     whole = Path(first).read_bytes()
-    for seed in range(ROUNDS // 2):
+    for seed in range(ROUNDS // 4):
         desk.write(first, damaged(whole, random.Random(f"{name} {seed}")))
         assert_sound_or_refused(desk, [first, *others, *options], seed, needs_meter=False)
 

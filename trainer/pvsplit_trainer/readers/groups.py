@@ -9,6 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from pvsplit_shared.errors import InputError
+from pvsplit_trainer.readers.columns.shapes import with_row_per_time
 from pvsplit_trainer.readers.formats.catalogue import NO_LAYOUT, own_layouts
 from pvsplit_trainer.readers.formats.recognition import tables_in
 from pvsplit_trainer.readers.formats.sources import Source, files_in
@@ -69,7 +70,7 @@ def _tables(
             refuse_beyond(MAX_ROWS, rows := rows + len(table), "rows in all", file.name)
             unused_layouts -= {general.layout} if table.facts.layout in own else set()
             table = replace(table, parts=tuple(replace(part, path=str(file.path)) for part in table.parts))
-            table = _overruled(with_stated_facts(table), options.only_for_file(file.path))
+            table = _overruled(with_stated_facts(with_row_per_time(table)), options.only_for_file(file.path))
             found.append(Group(table, _with_defaults(general, table), file.in_folder or len(tables) > 1))
     for name in unused_layouts if found else ():
         raise InputError(f"the layout {quoted(name)} fits none of the files; look at its [match]")

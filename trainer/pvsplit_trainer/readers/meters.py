@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvsplit_shared.errors import InputError
-from pvsplit_trainer.readers.columns.roles import METER_ROLES
+from pvsplit_trainer.readers.columns.roles import DIRECTIONS, METER_ROLES
 from pvsplit_trainer.readers.limits import DAY
 from pvsplit_trainer.readers.parsed_table import ParsedTable
 from pvsplit_trainer.readers.phrases import column_option, listed, quoted, warning
@@ -37,17 +37,27 @@ def without_inverters(parsed: Sequence[ParsedTable]) -> list[ParsedTable]:
             name = dict(each.used)["power"]
             doubt = f"{each.table.name}: {quoted(name)} is never negative and often 0, as an inverter's output is"
             cure = each.table.advice(column_option("power", name))
-            note = (
-                f"{doubt}, and so is not used. If it is the net power, add {cure}"
-                if has_other
-                else f"{doubt}. Is it the net power?"
-            )
-            each = replace(each, notes=[*each.notes, warning(note)])
             if has_other:
-                series = [own for own in each.series if own.role != "power"]
-                each = replace(each, series=series, used=[own for own in each.used if own[0] != "power"])
+                each = _without(each, "power", f"{doubt}, and so is not used. If it is the net power, add {cure}")
+            else:
+                each = replace(each, notes=[*each.notes, warning(f"{doubt}. Is it the net power?")])
         found.append(each)
     return found
+
+
+def without_half_a_battery(parsed: Sequence[ParsedTable]) -> list[ParsedTable]:
+    """Portals often give what a battery supplied, but not what it took. That costs the battery, and not the meter."""
+    half = roles_in(parsed) & set(DIRECTIONS["battery"])
+    if len(half) != 1 or any(half & set(each.options.columns) for each in parsed):
+        return list(parsed)
+    (role,) = half
+    note = f"gives the battery's {role} only, so the battery is taken as not metered"
+    return [_without(each, role, f"{each.table.name} {note}") if role in dict(each.used) else each for each in parsed]
+
+
+def _without(parsed: ParsedTable, role: str, why: str) -> ParsedTable:
+    series, used = [own for own in parsed.series if own.role != role], [own for own in parsed.used if own[0] != role]
+    return replace(parsed, series=series, used=used, notes=[*parsed.notes, warning(why)])
 
 
 def _is_inverter(parsed: ParsedTable) -> bool:

@@ -33,7 +33,12 @@ def with_stated_facts(table: Table) -> Table:
         zone = offset_name(3600 * round(float(found[1]) / 15)) if found else None
     legends = tuple(_legend(name, lines) for name in table.names)
     general = _general_units(table.preamble, lines) if lines else []
-    units = tuple(map(_unit_text, table.names, table.units, legends, [general] * len(legends)))
+    above = (row for row in table.preamble if len(row) == len(table.names) and UNIT_COLUMN.fullmatch(words_of(row[0])))
+    own = [
+        unit or (cell if find_unit(cell) else "")
+        for unit, cell in zip(table.units, next(above, table.units), strict=True)
+    ]
+    units = tuple(map(_unit_text, table.names, own, legends, [general] * len(legends)))
     stamp = (layout and layout.stamp) or _stamp(lines)
     facts = replace(table.facts, zone=zone or _zone(table.preamble, lines), stamp=stamp, legends=legends)
     return replace(table, units=units, facts=facts)
@@ -91,10 +96,12 @@ def _stamp(lines: Sequence[str]) -> str | None:
 
 
 def _legend(name: str, lines: Sequence[str]) -> str:
-    """The rest of the line that begins with a column's name."""
+    """The rest of the line that begins with a column's name, or what it is said to be in."""
     for line in lines if name else ():
         rest = re.sub(r"^[#*\s]*(\d+\. +)?", "", line)
         if rest.startswith(name) and (found := re.match(r"(?: *[:=.] *| - |\s\s+|\t)(.*[^\W\d].*)", rest[len(name) :])):
+            return found[1]
+        if found := re.search(rf"(?<![\w.]){re.escape(name)} (in [^,;\s]+)", line):  # as in a list of units
             return found[1]
     return ""
 

@@ -18,7 +18,13 @@ from pvsplit_trainer.readers.formats.binary import arrow_table
 from pvsplit_trainer.readers.formats.sources import find_sources
 from pvsplit_trainer.readers.groups import Group, groups_of
 from pvsplit_trainer.readers.limits import SECOND
-from pvsplit_trainer.readers.meters import are_directions, check_phases, roles_in, without_inverters
+from pvsplit_trainer.readers.meters import (
+    are_directions,
+    check_phases,
+    roles_in,
+    without_half_a_battery,
+    without_inverters,
+)
 from pvsplit_trainer.readers.options import ReadOptions
 from pvsplit_trainer.readers.parsed_table import ParsedTable, parse_table
 from pvsplit_trainer.readers.phrases import listed, printable, quoted, warning
@@ -59,7 +65,7 @@ def read(
         raise InputError(f"no file holds readings ({listed([str(each) for each in passed_over], 4)})")
     if roles_in(parsed).isdisjoint(("power", "export")) and not truth:
         parsed = _with_production_as_export(related, step) or parsed
-    parsed = without_inverters(parsed)
+    parsed = without_half_a_battery(without_inverters(parsed))
 
     notes = [note for each in parsed for note in each.notes]
     unused = [str(each) for each in passed_over]

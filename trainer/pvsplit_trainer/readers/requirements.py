@@ -16,11 +16,9 @@ from pvsplit_trainer.readers.times.zones import find_zone
 from pvsplit_trainer.readers.units import quantity_of, unit_option
 from pvsplit_trainer.readers.vocabulary import (
     PLAIN_NAMES,
-    PRODUCTION,
     find_names,
     meaning_of,
     names_other_quantity,
-    words_of,
 )
 
 _MOST_CANDIDATES = 6
@@ -88,8 +86,7 @@ def _unused(parsed: ParsedTable, role: str) -> list[str]:
         unit, name = stated_unit(column), column.name
         meaning = meaning_of(name, unit)
         fits = not meaning or meaning.role == role or {meaning.role, role} <= set(METER_ROLES)
-        if role == "export" and PRODUCTION.search(words_of(name)):
-            fits = True
+        fits = fits or bool(meaning and (role, meaning.role) == ("export", "pv"))  # some utilities call it so
         if name and name not in used and fits and (not unit or unit.quantity == quantity_of(role)):
             sample = as_text(column.cells[:5000])
             numbers = sample.filter(matching(sample, r"^[-+]?[\d.,' ]+(e[-+]?\d+)?( ?[kM]?Wh?)?$")).unique()

@@ -41,7 +41,15 @@ _UNITS = (
 )
 _SPELT_OUT = {"kilo": "k", "mega": "m", "watts": "w", "watt": "w", "hours": "h", "hour": "h", "per": "", "sqm": "m2"}
 _SPELT_OUT |= {"celsius": "c", "fahrenheit": "f", "kelvin": "k", "degrees": "", "degree": "", "deg": "", "graden": ""}
-_SPELT_OUT |= {"grad": "", "square metre": "m2", "square meter": "m2", "joules": "j", "joule": "j"}
+_SPELT_OUT |= {
+    "grad": "",
+    "sq.m": "m2",
+    "kwhs": "kwh",
+    "square metre": "m2",
+    "square meter": "m2",
+    "joules": "j",
+    "joule": "j",
+}
 OTHER_UNITS = re.compile(r"(?i)(?<![a-z])(lux|lx|mv|btu|langleys?|ly|[µu]mol)\b")  # for light, but not convertible here
 _FRACTION = re.compile(r"(0[.,]0{0,2}1) ?(\D.*)")
 

@@ -21,7 +21,7 @@ def _any_of(words: str) -> re.Pattern[str]:
 _TIME = _any_of(
     """time* *time ts date* datum* *zeit zeit* heure* horodat* tijd* tid tidspunkt hora ora fecha data czas uhr hour
     hhmm stunde uur epoch unix* utc last_changed last_updated period* interval* start* from von van begin* end ende to
-    bis tot dia jour day tag dag fra til yyyy* hh until giorno aika paiva* godzina"""
+    bis tot dia jour day tag dag fra til yyyy* aaaa* hh until giorno aika paiva* godzina"""
 )
 START = _any_of("start* from von van begin* debut inicio inizio fra desde alku*")
 END = _any_of("end ending ende endtime to until bis tot fin fine eind* stop til hasta slut* loppu*")
@@ -56,11 +56,11 @@ _OTHER = _any_of(
     """react* blind* *var *varh k?vah? apparent schein* volt* spannung amps? current_a freq* hz factor pf cost* price*
     preis* eur usd gbp chf max* min minimum std* sd quality qualit* flag* status qc forecast* predict* model* estimat*
     clear_sky l_[123] phase* soc percent* gas water limit* age count samples
-    [hk]pa mbar pressure *druck *druk credit*"""
+    (number|nummer|id)$ [hk]pa mbar pressure *druck *druk credit*"""
 )
 _NOT_GLOBAL = _any_of(
-    """diffus* direct direkt* beam dni dhi bni poa gti tilt* plane inclin* modul* uv* reflect* net long_wave up* extra*
-    hi high"""
+    """diffus* direct direkt* beam dni dhi bni poa gti tilt* plane inclin* modul* (?<!and\\s)uv* reflect* net long_wave
+    up* extra* hi high"""
 )
 _NOT_AIR = _any_of(
     """modul* panel* cell* inverter* batt* indoor inside innen* in internal room dew* tau* soil boden* feel* chill
@@ -73,20 +73,20 @@ _INVERTER = _any_of("ac dc output")
 _BEHIND_METER = _any_of("load house* home self eigen* direkt* ev car wallbox heat* pump")
 _IMPORT = _any_of(
     """import* *bezug bezogen from_(the_)?grid grid_consumption grid_in a_plus purchas* bought buy delivered
-    afname levering off_take withdraw* soutir* prelev* preliev* [0-9]?_1_(7|8|29)_[0-9]"""
+    afname levering off_take fra_net withdraw* soutir* prelev* preliev* [0-9]?_1_(7|8|29)_[0-9]"""
 )
 _EXPORT = _any_of(
     """export* *einspeis* eingespeist rucklieferung rucksp* to_(the_)?grid grid_out a_minus feed_in fed_in sold sell
-    received return* inject* teruglever* terug_geleverd uberschuss* oddan* immess* immission* vertid*
-    excedent* surplus [0-9]?_2_(7|8|29)_[0-9]"""
+    received return* injec* inyec* til_net ins_netz teruglever* terug_geleverd uberschuss* oddan* immess* immission*
+    vertid* excedent* surplus [0-9]?_2_(7|8|29)_[0-9]"""
 )
 _USAGE = _any_of("consum* consom* usage verbrauch verbruik forbru[gk] forbrukning kulutus pobor pobran*")
 _POWER = _any_of("power p *leistung puissance vermogen potencia potenza energ* demand")
 NET = _any_of("net netto pcc 16_7_0 saldo")
 _GHI = _any_of("ghi global* glob gre000[a-z][0-9] cglo sw_down sw_in swd short_wave* horizontal")
 _SUNLIGHT = _any_of(
-    """irrad* irr irragg* *radiation radiaci* radiazione *strahlung *straling rayonnement pyrano* insolation solar_rad*
-    slr* srad"""
+    """irrad* irr irragg* *radiation radiaci* radiazione *strahlung *straling rayonnement pyrano* insolation
+    sol(ar)?_rad* slr* srad"""
 )
 _AIR = _any_of("air* amb* out* aussen* luft* exter* buiten* dry_bulb t_?2_?m tair tamb tre200[a-z][0-9]")
 _TEMPERATURE = _any_of("*temp* t_air t_amb* t_2_m air_tc? dry_bulb tre200[a-z][0-9]")
@@ -209,7 +209,7 @@ def _sunlight(words: str, unit: Unit | None) -> Meaning | None:
 
 
 def _temperature(words: str, unit: Unit | None) -> Meaning | None:
-    in_degrees = unit and unit.quantity == "temperature" and (_AIR.search(words) or re.match(r"ta?\b", words))
+    in_degrees = unit and unit.quantity == "temperature" and (_AIR.search(words) or re.match(r"t[a2]?\b", words))
     if not (in_degrees or _TEMPERATURE.search(words)) or _NOT_AIR.search(re.sub(r" in (deg )?[cfk]$", "", words)):
         return None
     return Meaning("temp", CLEAR if _AIR.search(words) else VAGUE)

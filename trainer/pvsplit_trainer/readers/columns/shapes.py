@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from pvsplit_trainer.readers.columns.numbers import Column
 from pvsplit_trainer.readers.options import ReadOptions
-from pvsplit_trainer.readers.preamble import stated_direction
 from pvsplit_trainer.readers.table import Table, as_text, distinct, is_text, matching
+from pvsplit_trainer.readers.units import find_unit
 from pvsplit_trainer.readers.vocabulary import (
     SERIES_NAME,
     SERIES_VALUE,
@@ -33,6 +33,8 @@ def with_row_per_time(table: Table) -> Table:
     """Unrolls a table that has a row for each day and a column for each time of day."""
     clocks = [at for at, name in enumerate(table.names) if re.match(r"\d\d?:\d\d", name)]
     labels, title = [table.names[at] for at in clocks], "time"
+    if len(clocks) >= 23 and re.fullmatch(r"0?0:00(:00)?", labels[-1]):
+        labels[-1] = "24:00"
     if len(clocks) < 23:
         numbers = {at: found for at, name in enumerate(table.names) if (found := _NUMBERED.fullmatch(name))}
         clocks, labels, title = list(numbers), [str(int(found[1])) for found in numbers.values()], "period"
@@ -42,10 +44,8 @@ def with_row_per_time(table: Table) -> Table:
     day, slot = np.divmod(np.arange(len(table) * len(clocks)), len(clocks))
     cells = pa.chunked_array([chunk for at in clocks for chunk in as_text(table.columns[at]).chunks])
     times = pa.chunked_array([labels])
-    said = stated_direction(table.preamble)
     return replace(
         table,
-        facts=replace(table.facts, legends=("",) * (len(others) + 1) + (said or "",), labelled=None),
         names=(*(table.names[at] for at in others), title, "value"),
         units=("",) * (len(others) + 1) + (table.units[clocks[0]],),
         columns=(
@@ -66,7 +66,7 @@ def lists_changes(table: Table) -> bool:
 def value_columns(table: Table, time_positions: Collection[int], options: ReadOptions) -> list[Column]:
     """All that could be a quantity: the columns, or the names under which the rows list their values."""
     words = {at: words_of(name) for at, name in enumerate(table.names) if at not in time_positions}
-    unit = next((at for at, name in words.items() if UNIT_COLUMN.fullmatch(name)), None)
+    unit = next((at for at, name in words.items() if UNIT_COLUMN.fullmatch(name) or _holds_units(table, at)), None)
     values = [at for at, name in words.items() if SERIES_VALUE.search(name) and at != unit]
     meanings = {at: meaning_of(table.names[at], unit_in(table.names[at])) for at in words}
     values += [
@@ -100,9 +100,16 @@ def label_columns(table: Table, positions: Collection[int]) -> list[int]:
         sample = [cell for cell in as_text(table.columns[at][:200]).to_pylist() if cell]
         has_words = sample and all(re.match(r"[^\W\d]|\d[-.:]\d+[.:]\d+\.\d", cell) for cell in sample)
         has_meaning = bool(meaning_of(table.names[at], unit_in(table.names[at])))
-        if (has_words and is_called_so) if has_meaning else (has_words or is_called_so):
+        if has_meaning and not (has_words and (is_called_so or not _has_digits(table, at))):
+            continue  # readings, though the first may be words for "none"
+        if has_words or is_called_so:
             found[at] = is_called_so
     return sorted(found, key=lambda at: not found[at])
+
+
+def _holds_units(table: Table, at: int) -> bool:
+    sample = set(as_text(table.columns[at][:50]).to_pylist()) - {""} if is_text(table.columns[at]) else set()
+    return bool(sample) and all(len(cell) > 1 and not cell[0].isdigit() and find_unit(cell) for cell in sample)
 
 
 def _has_digits(table: Table, at: int) -> bool:

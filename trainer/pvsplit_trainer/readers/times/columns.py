@@ -134,6 +134,7 @@ def _clock_text(cells: Cells) -> Cells:
 
 def _calendar_columns(table: Table, words: list[str]) -> TimeColumns:
     """Year, month and day (or day of the year) and hour in a column each, perhaps with minute and second."""
+    words = [re.sub(r" (utc|gmt|local|[ecmpl]st)\b.*", "", name) for name in words]
     for date_parts in ((YEAR, MONTH, DAY_OF_MONTH), (YEAR, DAY_OF_YEAR)):
         parts = (*date_parts, *CLOCK_PARTS)
         found = [next((at for at, name in enumerate(words) if part.fullmatch(name)), None) for part in parts]

@@ -51,7 +51,7 @@ class UnknownOrder(InputError):
 def date_column(row: Sequence[str]) -> int | None:
     """The first cell that looks like a date, or like a year that is followed by its month or day."""
     for at, cell in enumerate(row):
-        if len(cell) < 80 and _DATE.fullmatch(cell):
+        if len(cell) < 80 and _DATE.fullmatch(cell.removeprefix('="')):
             return at
         if _YEAR.fullmatch(cell) and len(row) > at + 3 and row[at + 1].isdecimal() and len(row[at + 1]) <= 3:
             return at

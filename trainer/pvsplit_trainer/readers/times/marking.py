@@ -22,7 +22,10 @@ def clue_to_ends(stamps: Stamps, cells: Cells, zone: str | None) -> str | None:
     step = exact_step(np.abs(np.diff(np.unique(time))[:1000]))
     if not step or not _SHORTEST_STEP <= step <= HOUR:
         return None
-    first, last = (_clock(stamps, cells, int(known[at])) for at in (np.argmin(time), np.argmax(time)))
+    # The file's own order counts where it can, since a day may be closed by 00:00 under that day's date.
+    in_order = time[0] // DAY == time.min() // DAY and time[-1] // DAY == time.max() // DAY and np.ptp(time) > DAY
+    rows = (0, -1) if in_order else (int(np.argmin(time)), int(np.argmax(time)))
+    first, last = (_clock(stamps, cells, int(known[at])) for at in rows)
     # Downloads begin at midnight. The last row can only speak against that, since a file may end at any time.
     if first == step and last != DAY - step:
         return f"they begin at {first // HOUR:02}:{first % HOUR // _SHORTEST_STEP:02}"

@@ -44,6 +44,8 @@ def parse_stamps(cells: Cells, date_order: str | None, cite: Callable[[int], str
     if is_number(cells):
         return _from_numbers(as_floats(cells), cite)
     text = as_text(cells)
+    if matching(text[:200], '^="').any():  # a formula that keeps a spreadsheet from touching it
+        text = pc.replace_substring_regex(text, '^="(.*)"$', r"\1")
     if matching(text[:200], r"[^\x00-\x7f]").any():
         text = pc.replace_substring_regex(text, r"[\pZ\x{200b}\x{200e}\x{200f}]+", " ")
     sample = [cell[:100] for cell in text[:200].to_pylist() if re.search(r"\d", cell)]

@@ -107,8 +107,11 @@ def read_timeline(table: Table, columns: TimeColumns, options: ReadOptions) -> T
     stamps = replace(stamps, time=_without_strays(table, stamps.time, cite))
 
     zone = None
+    legends = " ".join(table.facts.legends[at] for at in columns.positions) if table.facts.legends else ""
     if (local := ~stamps.zoned & (stamps.time != NO_TIME)).any():
-        zone = zone_in_header(names) or _zone(table, zone_in_text(names), options, int(stamps.time[local][0]))
+        zone = zone_in_header(names) or _zone(
+            table, zone_in_text(f"{names} {legends}"), options, int(stamps.time[local][0])
+        )
         if zone is None:
             raise InputError(
                 f"{cite(int(np.argmax(local)))} has no time zone; add the zone of the file's clock, such as "
