@@ -53,6 +53,23 @@ def test_a_file_that_pvlib_refuses_is_still_read_as_a_table(desk):
     assert_same(desk.read_text(content, needs_meter=False), expected)
 
 
+@pytest.mark.parametrize(
+    ("name", "edit"),
+    [
+        ("nasa_power_lst", lambda text: text + "Total,288,972,552,492,33\n"),
+        ("nasa_power_lst", lambda text: text.replace("ALLSKY_SFC_SW_DWN\n", "Allsky Sfc Sw Dwn\n")),
+        ("spain_cnmc", lambda text: text + "Total;;600;20,5;31,5\n"),
+        ("pvgis", lambda text: text.replace("\n20250620:0530", "\n,,,\n\n20250620:0530")),
+        ("nsrdb", lambda text: text.replace("Temperature", " Temperature\xa0")),
+        ("mscons", lambda text: text.replace("\n", " \r\n")),
+    ],
+)
+def test_a_download_that_was_edited(desk, name, edit):
+    expected, content, *options = getattr(downloads, name)()
+    assert edit(content) != content
+    assert_same(desk.read_text(edit(content), *options, needs_meter=False), expected)
+
+
 def test_options_for_all_files_leave_a_known_layout_alone(desk):
     meter = desk.write("meter.csv", table({"time": local(ends(HOURS)), "Net (kW)": HOURS.p_kw}))
     weather = desk.write("sky.csv", downloads.nasa_power()[1])

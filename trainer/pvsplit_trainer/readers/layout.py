@@ -46,7 +46,7 @@ class Layout:
     roles: dict[str, RoleColumns] = field(default_factory=dict)
 
     def fits_text(self, text: str) -> bool:
-        return all(re.search(pattern, text, re.MULTILINE) for pattern in self.match.text)
+        return all(re.search(pattern, text, re.MULTILINE | re.IGNORECASE) for pattern in self.match.text)
 
     def fits_table(self, names: Sequence[str], text: str) -> bool:
         """A format that needs its parser is a table only if it has column names, as after a spreadsheet saved it."""
@@ -56,6 +56,6 @@ class Layout:
 
 @lru_cache(maxsize=4096)
 def is_called(name: str, wanted: str) -> bool:
-    """Case does not matter, a unit in brackets may be left out, and `*` stands for any text."""
-    pattern = ".*".join(map(re.escape, wanted.split("*"))) + r"( [(\[].*)?"
-    return bool(re.fullmatch(pattern, name[:200], re.IGNORECASE))
+    """Case does not matter, `_` is as a space, a unit in brackets may be left out, and `*` stands for any text."""
+    pattern = ".*".join(map(re.escape, wanted.replace("_", " ").split("*"))) + r"( [(\[].*)?"
+    return bool(re.fullmatch(pattern, name[:200].replace("_", " "), re.IGNORECASE))

@@ -99,7 +99,8 @@ def _legend(name: str, lines: Sequence[str]) -> str:
     """The rest of the line that begins with a column's name, or what it is said to be in."""
     for line in lines if name else ():
         rest = re.sub(r"^[#*\s]*(\d+\. +)?", "", line)
-        if rest.startswith(name) and (found := re.match(r"(?: *[:=.] *| - |\s\s+|\t)(.*[^\W\d].*)", rest[len(name) :])):
+        is_own = rest.startswith(name) or (len(name) > 2 and words_of(rest[: len(name)]) == words_of(name))
+        if is_own and (found := re.match(r"(?: *[:=.] *| - |\s\s+|\t)(.*[^\W\d].*)", rest[len(name) :])):
             return found[1]
         if found := re.search(rf"(?<![\w.]){re.escape(name)} (in [^,;\s]+)", line):  # as in a list of units
             return found[1]

@@ -15,6 +15,8 @@ _MOST_BLOCKS = 5000
 
 def blocks_of(table: Table) -> list[Table]:
     """A table for each stretch that has a header of its own, or whose times begin again under a title."""
+    if not any(map(is_text, table.columns)):
+        return [table]
     dated = (date_column(_row(table, at)) for at in range(min(len(table), 5)))
     at = next((each for each in dated if each is not None), None)
     if at is None or not is_text(table.columns[at]):

@@ -25,9 +25,9 @@ _MOMENT = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?([-+]\d\d)?")
 
 
 def tables(parser: str, content: bytes, name: str, options: ReadOptions) -> list[Table]:
-    text = utf8_lines(content, name, options.encoding, []).decode().strip()
+    text = "".join(map(str.strip, utf8_lines(content, name, options.encoding, []).decode().splitlines()))
     with damage_refused(name, "MSCONS message"), warnings.catch_warnings(action="ignore"):  # of schemas that it lacks
-        interchanges = re.split(r"(?<=['\n])(?=UNA.{6}\s*UNB)", text)
+        interchanges = re.split(r"(?<=.)(?=UNA.{6}UNB)", text)
         readings = [reading for each in interchanges for reading in _readings(Parser().parse(each))]
         return register_tables(readings, name, options.meter)
 

@@ -1,5 +1,7 @@
 """Reads the weather formats that pvlib knows. A table keeps the file's own stamps; its layout says what they mark."""
 
+import re
+import unicodedata
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -17,11 +19,13 @@ from pvsplit_trainer.readers.options import ReadOptions
 from pvsplit_trainer.readers.table import Table
 from pvsplit_trainer.readers.vocabulary import names_time
 
+_EMPTY_ROWS = re.compile(r"(?<=\d)\n(?:[ ,;\t]*\n)+(?=\d)")  # pvlib takes one for the end of the data
 _HOUR = pd.Timedelta(hours=1)
 
 
 def tables(parser: str, content: bytes, name: str, options: ReadOptions) -> list[Table]:
     text = utf8_lines(content, name, options.encoding, []).decode().replace("\r\n", "\n")
+    text = _EMPTY_ROWS.sub("\n", unicodedata.normalize("NFKC", text).replace("−", "-"))
     # pvlib takes a name that begins with "http" for an address, so it is only ever given a copy under a name of ours.
     with TemporaryDirectory(prefix="pvsplit-") as folder, warnings.catch_warnings(action="ignore"):
         path = Path(folder, "weather.json" if text.startswith("{") else "weather.csv")
@@ -31,7 +35,7 @@ def tables(parser: str, content: bytes, name: str, options: ReadOptions) -> list
             columns = {"time": pa.array(frame.index.tz_convert("UTC").as_unit("us"))}
             for title, cells in frame.items():
                 if not names_time(str(title)):
-                    columns[str(title)] = pa.array(cells.astype("string") if cells.dtype == object else cells)
+                    columns[str(title).strip()] = pa.array(cells.astype("string") if cells.dtype == object else cells)
     return [arrow_table(pa.table(columns), name)]
 
 

@@ -73,9 +73,10 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
     if clocks and not any(re.search(r":|\d{9}|^\d+\.\d+$", re.sub(_MIDNIGHT, "", cell)) for cell in samples[chosen[0]]):
         chosen.append(max(clocks, key=lambda at: (not END.search(words[at]), ":" in "".join(samples[at]))))
         days = pc.replace_substring_regex(as_text(cells), _MIDNIGHT, "")
-        if numbered := _numbered_periods(table.names[chosen[1]], table.columns[chosen[1]]):
+        clock = _where_dated(days, table.columns[chosen[1]])
+        if numbered := _numbered_periods(table.names[chosen[1]], clock):
             return TimeColumns(tuple(chosen), days, "end", False, *numbered)
-        cells = _joined(days, _clock_text(table.columns[chosen[1]]))
+        cells = _joined(days, _clock_text(clock))
     ends = [at for at in all_times if END.search(words[at]) and not START.search(words[at])]
     if chosen[-1] in ends or table.units[chosen[0]] == "TS":  # Campbell loggers stamp a record as they close it
         return TimeColumns(tuple(chosen), cells, "end")
@@ -96,6 +97,11 @@ def _holds_clocks(name: str, sample: list[str]) -> bool:
     )
     pattern = r"\d\d?[:h]\d\d|\d\d? ?[apAP][mM]" + (r"|\d{1,6}$|\d\d?\.\d+$" if numbered else "")
     return 2 * sum(bool(re.match(pattern, cell)) for cell in sample) > len(sample)
+
+
+def _where_dated(date: Cells, clock: Cells) -> Cells:
+    """The number in a row of totals must not decide how the other rows' clock is read."""
+    return pc.if_else(matching(date, r"\d"), as_text(clock), "")
 
 
 def _numbered_periods(name: str, cells: Cells) -> tuple[Values, int] | None:
@@ -150,7 +156,7 @@ def _calendar_columns(table: Table, words: list[str]) -> TimeColumns:
         cells[1] = pc.utf8_lpad(cells[1], 3, "0")  # as in ISO 8601's 2025-032
     date, clock = pc.binary_join_element_wise(*cells[: len(date_parts)], "-"), cells[len(date_parts) :]
     if len(clock) == 1:
-        time_of_day = _clock_text(clock[0])
+        time_of_day = _clock_text(_where_dated(cells[0], clock[0]))
     else:
         time_of_day = pc.binary_join_element_wise(*(pc.utf8_lpad(part, 2, "0") for part in clock), ":")
     return TimeColumns(tuple(at for at in found if at is not None), _joined(date, time_of_day))
