@@ -43,6 +43,12 @@ ALIASES = {
     "pvsplit_edge.storage.active_model:ActiveModel.sun_up": (
         "pvsplit_edge.storage.active_model:ActiveModel.cos_zenith"
     ),
+    "pvsplit_shared.fusion": "pvsplit_shared.retired.fusion",
+    "pvsplit_shared.fusion.blend": "pvsplit_shared.retired.fusion.blend",
+    "pvsplit_shared.fusion.doubt": "pvsplit_shared.retired.fusion.doubt",
+    "pvsplit_shared.fusion.drift": "pvsplit_shared.retired.fusion.drift",
+    "pvsplit_shared.fusion.filter": "pvsplit_shared.retired.fusion.filter",
+    "pvsplit_shared.fusion.tracker": "pvsplit_shared.retired.fusion.tracker",
     "pvsplit_shared.model:CLEARNESS_KNOTS": "pvsplit_shared.model:CLEAR_SKY_INDEX_KNOTS",
     "pvsplit_shared.model:ERROR_CUES": "pvsplit_shared.model:ERROR_REGRESSORS",
     "pvsplit_shared.physics.irradiance:DIFFUSE_TRANSMITTED": (
@@ -52,6 +58,7 @@ ALIASES = {
     "pvsplit_shared.physics.irradiance:heat_factor": "pvsplit_shared.physics.irradiance:temperature_derate",
     "pvsplit_shared.physics.irradiance:split_light": "pvsplit_shared.physics.irradiance:transposition_components",
     "pvsplit_shared.physics.irradiance:transmitted": "pvsplit_shared.physics.irradiance:incidence_angle_modifier",
+    "pvsplit_shared.step": "pvsplit_shared.retired.step",
     "pvsplit_trainer.checks.survey": "pvsplit_trainer.checks.quality_view",
     "pvsplit_trainer.checks.survey:Survey": "pvsplit_trainer.checks.quality_view:QualityView",
     "pvsplit_trainer.fleet.job:run_job": "pvsplit_trainer.fleet.worker:run_job",
@@ -67,4 +74,8 @@ ALIASES = {
     "pvsplit_trainer.report.study": "pvsplit_trainer.report.report_data",
     "pvsplit_trainer.report.study:Study": "pvsplit_trainer.report.report_data:ReportData",
     "pvsplit_trainer.report.study:study": "pvsplit_trainer.report.report_data:report_data",
+    "pvsplit_trainer.trust": "pvsplit_trainer.retired.trust",
+    "pvsplit_trainer.trust.history": "pvsplit_trainer.retired.trust.history",
+    "pvsplit_trainer.trust.learn": "pvsplit_trainer.retired.trust.learn",
+    "pvsplit_trainer.trust.likelihood": "pvsplit_trainer.retired.trust.likelihood",
 }

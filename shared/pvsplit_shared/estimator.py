@@ -8,13 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsplit_shared.errors import InputError
-from pvsplit_shared.estimator_state import EstimatorState, restore, values_of
-from pvsplit_shared.kernel_data import Array, own
+from pvsplit_shared.estimator_state import Arrays, EstimatorState, restore, values_of
+from pvsplit_shared.filtering import handover, layers, observer
+from pvsplit_shared.filtering.sample import Sample
+from pvsplit_shared.filtering.tracker import OUT_LOG_DENSITY, track_rows
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Model
 from pvsplit_shared.model_file import checksum
 from pvsplit_shared.quality import Judge, Override
 from pvsplit_shared.status import Status
-from pvsplit_shared.step import run_steps, setup_of, state_arrays
+
+_CHUNK_ROWS = 8192  # so that the samples of a long file take no memory to speak of
 
 
 class Estimate(NamedTuple):
@@ -38,6 +42,8 @@ class Estimator:
         model: From `train` or `load_model`.
         step_s: The length of each interval, in seconds. It need not be the step that the model was trained at.
         overrides: Limits of plausibility and times to count as frozen that replace the usual ones, by column.
+        response_s: The pyranometer's time constant. At 0 it is learnt from the readings.
+        update_s: How often the meter takes a new value. At 0, it may be as seldom as every 10 s.
 
     Example:
         >>> estimator = pvsplit.Estimator(model, step_s=60)
@@ -47,13 +53,21 @@ class Estimator:
         ('ok', True)
     """
 
-    def __init__(self, model: Model, step_s: float, overrides: Mapping[str, Override] | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        step_s: float,
+        overrides: Mapping[str, Override] | None = None,
+        *,
+        response_s: float = 0.0,
+        update_s: float = 0.0,
+    ) -> None:
         if not 0 < step_s < math.inf:
             raise InputError(f"step_s must be a positive number of seconds, not {step_s!r}")
         self._model, self._step_s = model, float(step_s)
-        self._setup = setup_of(model, step_s, overrides)
-        self._inputs, self._out = np.zeros((5, 1)), np.zeros((1, len(Estimate._fields)))
-        self.run(*np.zeros((4, 0)))
+        self._layers = layers.layers_of(model.fusion, step_s)
+        self._observer = observer.observer_of(model, self._layers, overrides, response_s, update_s)
+        self._run(np.zeros((0, 5)))
 
     def __repr__(self) -> str:
         return f"<Estimator of model {self._checksum[:8]} at {self._step_s:g} s>"
@@ -68,10 +82,8 @@ class Estimator:
             temp_c: Air temperature, in °C.
             battery_kw: A metered battery's power, charging positive, if `net_kw` includes it.
         """
-        self._inputs[:, 0] = time_s, net_kw, ghi_wm2, temp_c, battery_kw
-        times, meter, irradiance, temperature, battery = self._inputs
-        run_steps(self._setup, times, meter, irradiance, temperature, self._out, battery)
-        pv_kw, load_kw, model_kw, low_kw, high_kw, status = self._out[0].tolist()
+        readings = np.array([(time_s, net_kw, ghi_wm2, temp_c, battery_kw)], np.float64)
+        pv_kw, load_kw, model_kw, low_kw, high_kw, status = self._run(readings)[0].tolist()
         return Estimate(pv_kw, load_kw, model_kw, low_kw, high_kw, Status(int(status)))
 
     def run(
@@ -81,19 +93,40 @@ class Estimator:
         battery_kw = np.zeros(len(time_s)) if battery_kw is None else battery_kw
         if not len(time_s) == len(net_kw) == len(ghi_wm2) == len(temp_c) == len(battery_kw):
             raise ValueError("the columns must be of one length")
-        out = np.empty((len(time_s), len(Estimate._fields)))
-        run_steps(self._setup, own(time_s), own(net_kw), own(ghi_wm2), own(temp_c), out, own(battery_kw))
-        return out
+        return self._run(np.stack([time_s, net_kw, ghi_wm2, temp_c, battery_kw], axis=1, dtype=np.float64))
+
+    def _run(self, readings: Array) -> Array:
+        out = np.empty((len(readings), OUT_LOG_DENSITY + 1))
+        samples = np.empty((min(len(readings), _CHUNK_ROWS), len(Sample._fields)))
+        for first in range(0, max(len(readings), 1), _CHUNK_ROWS):
+            rows = slice(first, first + _CHUNK_ROWS)
+            observer.observe_rows(self._observer, readings[rows], samples, out[rows])
+            track_rows(self._layers, samples[: len(out[rows])], out[rows])
+        return out[:, :OUT_LOG_DENSITY]
+
+    @property
+    def log_likelihood(self) -> float:
+        """The sum of the log-densities that it forecast for the meter's readings, in kW.
+
+        Over the same rows, it grows more for the better of two models that were trained at the same step.
+        """
+        return float(self._layers.state["log_likelihood"][0])
+
+    def inherit(self, other: "Estimator") -> None:
+        """Take over from an estimator of an earlier model of the site what it knows of demand and of the sensors."""
+        handover.inherit(self._layers, other._layers)
+        if other._step_s == self._step_s:
+            self._observer.pace.state[:] = other._observer.pace.state
 
     @property
     def judge(self) -> Judge:
         """What sets readings aside before they reach the estimate."""
-        return self._setup.judge
+        return self._observer.judge
 
     @property
     def state(self) -> EstimatorState:
         """A copy of all that it remembers. Setting one of another model or step raises `InputError`."""
-        return EstimatorState(self._checksum, self._step_s, values_of(state_arrays(self._setup)))
+        return EstimatorState(self._checksum, self._step_s, values_of(self._arrays))
 
     @state.setter
     def state(self, saved: EstimatorState) -> None:
@@ -102,7 +135,12 @@ class Estimator:
                 f"the state is of model {saved.model_checksum[:8]} at {saved.step_s:g} s, "
                 f"and this estimator runs {self._checksum[:8]} at {self._step_s:g} s"
             )
-        restore(state_arrays(self._setup), saved.values)
+        restore(self._arrays, saved.values)
+        self._layers.forecast_keys[:] = math.nan
+
+    @property
+    def _arrays(self) -> Arrays:
+        return observer.remembered(self._observer) | layers.remembered(self._layers)
 
     @cached_property
     def _checksum(self) -> str:
@@ -110,12 +148,9 @@ class Estimator:
 
     @property
     def memory(self) -> tuple[float, ...]:
-        """The part of the state that holds at any step: the evidence of drift, which takes days to gather."""
-        tracker = self._setup.tracker
-        return (float(tracker.state["day"][0]), *tracker.evidence.ravel().tolist())
+        """The part of the state that holds at any step: the site's condition, and for how long it has lasted."""
+        return handover.memory_of(self._layers)
 
     @memory.setter
     def memory(self, saved: tuple[float, ...]) -> None:
-        tracker = self._setup.tracker
-        if len(saved) == 1 + tracker.evidence.size and all(map(math.isfinite, saved)):  # else start afresh
-            tracker.state["day"], tracker.evidence.flat[:] = saved[0], saved[1:]
+        handover.recall(self._layers, saved)

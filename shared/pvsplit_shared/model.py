@@ -21,6 +21,9 @@ ELEVATION_KNOTS_DEG = (0.0, 6.0, 12.0, 19.0, 27.0, 37.0, 50.0, 65.0, 90.0)
 SMOOTHING_TIMES_S = (30.0, 180.0, 1800.0)
 ERROR_REGRESSORS = ("power", "weak light", "partial cloud", "change", "unrest")
 PERIODS = 12  # six of four hours on a weekday, then six at the weekend
+DECLINATION_KNOTS_DEG = tuple(range(-24, 25, 2))
+DAILY_HARMONICS, WEEKLY_HARMONICS = 8, 4  # of demand's course through a day, and of what a working day adds to it
+ROUTINE_TERMS = 3 + 2 * DAILY_HARMONICS + 1 + 2 * WEEKLY_HARMONICS  # the level, heating and cooling come first
 
 Z_90 = 1.645  # half a 90 % interval, in standard deviations
 CLEAR_EXPORT = 0.03  # of the plant's size: more than a meter's error
@@ -72,8 +75,43 @@ class Plant:
 
 
 @dataclass(frozen=True)
+class Sky:
+    """What the irradiance leaves open of the clouds over the roofs. With its defaults, it leaves nothing open.
+
+    All but `slope` and `redraw` are shares of the plant's clear-sky power.
+    """
+
+    slope: Gain = 1.0  # how much of the measured departure from the mean sky reaches the roofs
+    mean: Annotated[float, Within(-3, 3)] = 0.7
+    spread: Gain = 0.0  # the deviation of the clouds that last
+    flicker: Gain = 0.0  # and of those that pass within a step, as a share of `spread`
+    ceiling: Gain = 1.0
+    redraw: Fraction = 0.03  # the chance that a step brings another sky altogether
+
+
+@dataclass(frozen=True)
+class Routine:
+    """Demand's course through the day, the week and the weather, and how fast that changes."""
+
+    terms_kw: tuple[Annotated[float, Within(-1e8, 1e8)], ...]  # the mean of each of ROUTINE_TERMS in training
+    term_deviations_kw: tuple[Annotated[float, Within(0, 1e8)], ...]
+    term_drifts_kw: tuple[Annotated[float, Within(0, 1e8)], ...]  # the deviation that a month adds
+    day_kw: Annotated[float, Within(0, 1e8)]  # the deviation of a single day's level
+    swing: Weight = 0.12  # and the relative one of its rise from night to day
+    wander: Weight = 0.8  # of a regime's spread: the part that lasts for hours
+    noise: Weight = 0.8  # and the part that does not
+
+    def __post_init__(self) -> None:
+        for name in ("terms_kw", "term_deviations_kw", "term_drifts_kw"):
+            _check_shape(f"fusion.routine.{name}", getattr(self, name), ROUTINE_TERMS)
+
+
+@dataclass(frozen=True)
 class Fusion:
-    """What was learnt of demand and of the plant model's error. With its defaults, the meter is not used."""
+    """What was learnt of demand and of the plant model's error. With its defaults, the meter is not used.
+
+    Format 1 ends with `usual_clearness`. Where a later field is None, the estimator derives it from the earlier ones.
+    """
 
     step_s: Annotated[float, Within(1e-3, 86400)] = 600.0  # at which it was learnt
     trust: Fraction = 0.0  # the share of the filter's correction that is applied
@@ -89,7 +127,18 @@ class Fusion:
     transitions: tuple[tuple[tuple[Chance, ...], ...], ...] = (((0.5, 0.5),),) * PERIODS  # jumps, then staying
     idle_band_kw: Kilowatts = 0.0  # a battery holds the meter this near to zero
     only_pv_exports: bool = False
-    usual_clearness: Gain | None = None  # stands in for a failed pyranometer
+    usual_clearness: Gain | None = None  # the mean clear-sky index; without it, there is no estimate without irradiance
+    uses_irradiance: bool = True
+    witness: Sky = field(default_factory=Sky)  # given the irradiance
+    weather: Sky | None = None  # without it
+    weather_time_s: Annotated[float, Within(1, 1e7)] = 8 * 3600.0
+    routine: Routine | None = None
+    calm_share: Fraction = 0.0  # of the steps within a regime in which demand hardly moves
+    calm_kw: Kilowatts = 0.0  # and its deviation in those
+    novelty: tuple[Fraction, ...] | None = None  # at DECLINATION_KNOTS_DEG: 1 where training never saw the sun's path
+    unseen_kwp: Kilowatts = 0.0  # the deviation of PV that training could not have seen, as under snow
+    hidden_share: Fraction = 0.13  # of daytime demand: the deviation of what may as well be PV, or the reverse
+    may_curtail: bool = False  # a meter at zero may mean a zero-export limit, and not a battery
 
     def __post_init__(self) -> None:
         regimes = len(self.levels_kw)
@@ -99,6 +148,8 @@ class Fusion:
         _check_shape("fusion.persistence", self.persistence, regimes)
         _check_shape("fusion.occupancy", self.occupancy, PERIODS, regimes)
         _check_shape("fusion.transitions", self.transitions, PERIODS, regimes, regimes + 1)
+        if self.novelty is not None:
+            _check_shape("fusion.novelty", self.novelty, len(DECLINATION_KNOTS_DEG))
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from pvsplit_shared.versions import Document, Format
 Part = TypeVar("Part")
 
 FORMAT = "pvsplit-model"
-VERSIONS = Format(migrations=())  # A migration sees neither `format` nor `checksum`.
+# A migration sees neither `format` nor `checksum`. Version 2 only adds keys to `fusion`, whose defaults describe 1.
+VERSIONS = Format(migrations=(dict,))
 VERSION = VERSIONS.version
 MAX_BYTES = 32 * 1024
 _MAX_READ_BYTES = 32 * MAX_BYTES  # room for a file that an editor has indented or re-encoded

@@ -29,6 +29,7 @@ _LEAN_DEG = 10.0
 # Standard deviations. The first two are what no amount of data removes; the last is what is known without any.
 _LEAST_SIZE_ERROR, _LEAST_LEAN_ERROR_DEG, _MOST_LEAN_ERROR_DEG = 0.06, 6.0, 20.0
 _LEAST_BIAS = 0.01
+_SOLAR_GAIN_SHARE = 0.07  # of daytime demand
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ class Description:
     bias: float  # the relative standard deviation of the plant's power
 
 
-def describe(data: Measurements, site: Site, plant: Plant) -> Description:
+def describe(data: Measurements, site: Site, plant: Plant, known_bias: float | None = None) -> Description:
+    """`known_bias` is for a plant that was not fitted to this irradiance, so that the days cannot show its error."""
     data = data.averaged_up_to(900)
     inputs = (data.time_s, data.step_s, data.column("ghi_wm2"), data.column("temp_c"))
     free_kw = plant_kw(site, replace(plant, limit_kw=None), *inputs)
@@ -57,7 +59,14 @@ def describe(data: Measurements, site: Site, plant: Plant) -> Description:
 
     lean = _plain_arrays(data, site, plant, ((0.0, 180.0), (_LEAN_DEG, 90.0), (_LEAN_DEG, 180.0)))
     model_kw = plant_kw(site, plant, *inputs)
-    bias, size_error, lean_error_deg = _errors(data, site, model_kw, kwp * (lean[:, 1:] - lean[:, :1]) / _LEAN_DEG)
+    if known_bias is None:
+        bias, size_error, lean_error_deg = _errors(data, site, model_kw, kwp * (lean[:, 1:] - lean[:, :1]) / _LEAN_DEG)
+        # Demand that answers the sunshine errs alike on every day, so the days' scatter does not show it.
+        solar_gain = min(_SOLAR_GAIN_SHARE * float(np.median(np.abs(data.net_kw + model_kw)[lit])) / kwp, 1.0)
+        bias, size_error = math.hypot(bias, solar_gain), math.hypot(size_error, solar_gain)
+    else:
+        bias, size_error = known_bias, math.hypot(known_bias, 1.5 * _LEAST_SIZE_ERROR)
+        lean_error_deg = min(_LEAST_LEAN_ERROR_DEG * size_error / _LEAST_SIZE_ERROR, _MOST_LEAN_ERROR_DEG)
     half_width_kwp = Z_90 * kwp * size_error
     directions_deg = [_CANDIDATES_DEG[plane] for plane in chosen]
     if len(chosen) == 1:  # one plain array lies too flat for scattered roofs, and α's mean too flat for a wall

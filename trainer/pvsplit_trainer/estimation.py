@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvsplit_shared.estimator import Estimate, Estimator
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Model
 from pvsplit_shared.status import Status
 from pvsplit_trainer.measurements import Measurements
@@ -17,7 +18,11 @@ _DECIMALS_OF_KW = 4
 
 def estimate(model: Model, data: Measurements) -> pd.DataFrame:
     """A row of `COLUMNS` for each row of `data`. NaN means unknown."""
-    rows = Estimator(model, data.step_s).run(data.time_s, *data.readings())
+    return table_of(Estimator(model, data.step_s).run(data.time_s, *data.readings()), data)
+
+
+def table_of(rows: Array, data: Measurements) -> pd.DataFrame:
+    """The estimator's rows for `data` as a table of `COLUMNS`."""
     table = pd.DataFrame(rows, data.frame.index, list(Estimate._fields))
     codes, seen = pd.factorize(table["status"])
     table["status"] = np.array([Status(int(bits)).text for bits in seen], object)[codes]

@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvsplit_shared import quality
-from pvsplit_shared.kernel_data import Array
+from pvsplit_shared.kernel_data import Array, own
 from pvsplit_shared.model import Site
+from pvsplit_shared.physics.clear_sky import clear_sky_means_wm2
 from pvsplit_shared.physics.sun import sun_vectors
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -62,6 +63,13 @@ class Measurements:
     def sun(self, site: Site) -> Array:
         """The unit vector (east, north, up) to the sun at each interval's middle."""
         return sun_vectors(self.time_s + self.step_s / 2, float(site.latitude_deg), float(site.longitude_deg))
+
+    def under_clear_sky(self, site: Site) -> "Measurements":
+        """The same rows with the irradiance of a clear sky."""
+        ghi_wm2 = clear_sky_means_wm2(
+            own(self.time_s), float(self.step_s), site.latitude_deg + 0.0, site.longitude_deg + 0.0
+        )
+        return replace(self, frame=self.frame.assign(ghi_wm2=ghi_wm2))
 
     def local_s(self, longitude_deg: float) -> Array:
         """Each interval's middle in mean solar time, in seconds since 1970."""

@@ -1,25 +1,26 @@
-"""From measurements to a model: check, fit the plant, then learn how far to trust the meter."""
+"""From measurements to a model: check, fit the plant, then learn the filter's account of the site."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsplit_shared.kernel_data import Array
-from pvsplit_shared.model import Model, Site, Training
+from pvsplit_shared.model import Capacity, Fusion, Model, Plant, Site, Training
 from pvsplit_shared.model_file import rounded
-from pvsplit_trainer.capacity import describe
-from pvsplit_trainer.checks.amount import refuse_too_little
+from pvsplit_shared.quality import PAIRED_SHARE
+from pvsplit_trainer.calibration.learn import calibrated
+from pvsplit_trainer.calibration.reach import veiled_share, with_reach
+from pvsplit_trainer.calibration.reasons import UNSEEN_WARNING, fusion_reasons
+from pvsplit_trainer.capacity import Description, describe
 from pvsplit_trainer.checks.findings import Finding
-from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2
-from pvsplit_trainer.checks.screen import Screening, screen
+from pvsplit_trainer.checks.screen import Screening, screen, unchecked
 from pvsplit_trainer.measurements import Measurements
-from pvsplit_trainer.methods.fit import Fit, fit
+from pvsplit_trainer.methods.choice import fit_plant, has_irradiance
+from pvsplit_trainer.methods.fit import Fit
 from pvsplit_trainer.methods.settings import MethodSettings
-from pvsplit_trainer.trust.learn import fusion_reasons, learn_fusion
+from pvsplit_trainer.temperature import ASSUMED_TEMP_C, temperature_reasons, usual_temp_c, with_temperature
 
-ASSUMED_TEMP_C = 20.0
-_LEAST_TEMPERATURE_SHARE = 0.2  # of the rows in daylight
-_FUSION_STEP_S = 60.0
+_COARSE_STEP_S = 900.0  # enough for figures about the whole plant
 
 
 @dataclass(frozen=True)
@@ -28,74 +29,70 @@ class Trained:
     screening: Screening
 
 
-def train(data: Measurements, site: Site, settings: MethodSettings, *, checks: bool = True) -> Trained:
+def train(
+    data: Measurements, site: Site, settings: MethodSettings, *, checks: bool = True, start: Model | None = None
+) -> Trained:
+    """`start` is an earlier model of the site. It makes training quicker, and keeps the shade of unseen seasons."""
     data = replace(data, frame=data.frame.drop(columns="pv_kw", errors="ignore"))
-    screening = screen(data, site) if checks else _unchecked(data, site)
-    fitted = fit(prepared(screening.data), site, settings)
-    return Trained(model_of(fitted, screening, site, settings.method), screening)
+    screening = screen(data, site) if checks else unchecked(data, site)
+    model = model_of(fit_plant(screening.data, site, settings), screening, site, settings.method, start)
+    if model.fusion.unseen_kwp:
+        screening = replace(screening, findings=(*screening.findings, Finding("plant_unseen", UNSEEN_WARNING)))
+    warnings = tuple(finding.message for finding in screening.findings)
+    return Trained(replace(model, training=replace(model.training, warnings=warnings)), screening)
 
 
 def prepared(data: Measurements) -> Measurements:
-    """What a fit takes: complete rows, a temperature in each, and no true PV."""
-    data = data.complete()
-    frame, usual_c = data.frame.drop(columns="pv_kw", errors="ignore"), _usual_temp_c(data)
-    if usual_c is None:
-        return replace(data, frame=frame.assign(temp_c=ASSUMED_TEMP_C))
-    return replace(data, frame=frame.fillna({"temp_c": usual_c}))
+    """What a fit to irradiance takes: complete rows, a temperature in each, and no true PV."""
+    return with_temperature(replace(data, frame=data.frame.drop(columns="pv_kw", errors="ignore")).complete())
 
 
-def model_of(fitted: Fit, screening: Screening, site: Site, method: str) -> Model:
+def model_of(fitted: Fit, screening: Screening, site: Site, method: str, start: Model | None = None) -> Model:
     """Everything in a model that follows from its fitted plant."""
-    data = screening.data.complete()
-    usual_c = _usual_temp_c(data)
-    assumed_c = ASSUMED_TEMP_C if usual_c is None else usual_c
-    plant = replace(fitted.plant, assumed_temp_c=assumed_c, uses_temperature=usual_c is not None)
-    coarse = prepared(data).averaged_up_to(_FUSION_STEP_S)
-    description = describe(coarse, site, plant)
-    capacity, bias = description.capacity, description.bias
+    data, sun_from = screening.data, None if fitted.sky_known else site
+    used = data.complete() if fitted.sky_known else data.where(np.isfinite(data.net_kw))
+    usual_c = usual_temp_c(used, sun_from)
+    plant = replace(
+        _with_earlier_shade(fitted.plant, start),
+        assumed_temp_c=ASSUMED_TEMP_C if usual_c is None else usual_c,
+        uses_temperature=usual_c is not None,
+    )
+    first, last = (f"{stamp:%Y-%m-%dT%H:%M:%SZ}" for stamp in used.frame.index[[0, -1]])
+    days = len(np.unique(used.solar_day(site.longitude_deg)))
+    warnings = tuple(finding.message for finding in screening.findings)
+    training = Training(method, data.step_s, first, last, len(used), days, fitted.parameters, warnings=warnings)
+    bare = Model(site, plant, Capacity(0.0, 0.0, 0.0), training, Fusion(uses_irradiance=has_irradiance(data)))
+    model = calibrated(bare, data, fitted, start)
+
+    coarse = used.coarsened(_COARSE_STEP_S, PAIRED_SHARE)
+    coarse = coarse.where(np.isfinite(coarse.net_kw))
+    description = _described(model, used if fitted.sky_known else coarse, fitted)
+    capacity, bias = description.capacity, math.hypot(description.bias, model.fusion.bias, fitted.doubt)
     if not screening.pv_detected:  # what the fit found may be noise, so no interval may rule out zero
         capacity, bias = replace(capacity, low_kwp=0.0, orientations=()), 1.0
-    fusion = learn_fusion(coarse, site, plant, bias, fitted.stored_share)
-    first, last = (f"{stamp:%Y-%m-%dT%H:%M:%SZ}" for stamp in data.frame.index[[0, -1]])
-    training = Training(
-        method=method,
-        step_s=data.step_s,
-        first=first,
-        last=last,
-        rows=len(data),
-        days=len(np.unique(coarse.solar_day(site.longitude_deg))),
-        parameters=fitted.parameters,
-        reasons=(*fitted.reasons, *_temperature_reasons(data, usual_c), *fusion_reasons(fusion, fitted.stored_share)),
-        warnings=tuple(finding.message for finding in screening.findings),
+    model = replace(model, capacity=capacity, fusion=replace(model.fusion, bias=bias))
+    model = with_reach(model, veiled_share(coarse, model), float(np.quantile(np.abs(used.net_kw), 0.99)))
+    reasons = (
+        *fitted.reasons,
+        *temperature_reasons(used, sun_from, usual_c),
+        *fusion_reasons(model.fusion, fitted.stored_share),
     )
-    return Model(site, rounded(plant), rounded(capacity, 3), training, rounded(fusion))
+    training = replace(training, reasons=reasons)
+    return Model(site, rounded(model.plant), rounded(model.capacity, 3), training, rounded(model.fusion, 5))
 
 
-def _unchecked(data: Measurements, site: Site) -> Screening:
-    refuse_too_little(data, site)
-    return Screening(data, (Finding("unchecked", "The data was not checked for mistakes, as was asked."),))
+def _described(model: Model, data: Measurements, fitted: Fit) -> Description:
+    if fitted.sky_known:
+        return describe(prepared(data), model.site, model.plant)
+    # From the meter alone, the plant is as uncertain as the daytime demand that hides it.
+    fusion, clear = model.fusion, with_temperature(data.under_clear_sky(model.site))
+    bias = min(fusion.hidden_share * abs(fusion.levels_kw[0]) / (0.5 * fusion.size_kw), 1.0)
+    return describe(clear, model.site, replace(model.plant, ghi_offset_wm2=0.0), bias)
 
 
-def _daylight_temps_c(data: Measurements) -> Array:
-    return data.column("temp_c")[data.column("ghi_wm2") > DAYLIGHT_WM2]
-
-
-def _usual_temp_c(data: Measurements) -> float | None:
-    """The mean in daylight, or None if too few rows have a temperature."""
-    temp_c = _daylight_temps_c(data)
-    known = np.isfinite(temp_c)
-    return (
-        float(np.clip(temp_c[known].mean(), -60, 60)) if known.sum() > _LEAST_TEMPERATURE_SHARE * len(known) else None
-    )
-
-
-def _temperature_reasons(data: Measurements, usual_c: float | None) -> list[str]:
-    if usual_c is None:
-        return [
-            f"The data has no air temperature, so {ASSUMED_TEMP_C:.0f} °C is assumed, here and in every estimate."
-            " A season 10 K warmer or colder than the training days costs about 4 %."
-        ]
-    missing = np.isnan(_daylight_temps_c(data)).mean()
-    if missing > 0.01:
-        return [f"{missing:.0%} of the rows in daylight have no temperature; {usual_c:.0f} °C is assumed."]
-    return []
+def _with_earlier_shade(plant: Plant, start: Model | None) -> Plant:
+    """A fit leaves exactly 1 wherever it did not see the sun."""
+    if start is None or np.shape(start.plant.shading) != np.shape(plant.shading):
+        return plant
+    shading = np.where(np.equal(plant.shading, 1), start.plant.shading, plant.shading)
+    return replace(plant, shading=tuple(map(tuple, shading.tolist())))

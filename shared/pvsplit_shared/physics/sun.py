@@ -44,6 +44,12 @@ def sun_vector(
 
 
 @kernel
+def declination_deg(time_s: float) -> float:
+    """The sun's height as seen from the North Pole. With the time of day, it fixes the sun's place in any sky."""
+    return math.degrees(math.asin(sun_vector(time_s, 1.0, 0.0, 0.0)[2]))
+
+
+@kernel
 def distance_factor(time_s: float) -> float:
     """Irradiance outside the atmosphere on this UTC day, over its yearly mean. Valid from 1901 to 2099."""
     day_of_cycle = (math.floor(time_s / 86400) + 365) % 1461  # four-year cycles that end in a leap year

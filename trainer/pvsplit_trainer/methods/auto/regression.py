@@ -50,7 +50,7 @@ class Regression:
             hessian = np.block([[dense.T @ weighted, cross.T], [cross, (thin.T @ (weights @ thin)).toarray()]]) + prior
             pull = prior @ (np.r_[unknowns.expected, 0 * self._routine] - present)
             descent = pull - np.r_[weighted_kw @ dense, weighted_kw @ thin]
-            move, covariance = _bounded_minimum(hessian, descent, unknowns.lowest - x)
+            move, covariance = bounded_minimum(hessian, descent, unknowns.lowest - x)
             # How strong the routine is follows from the evidence (MacKay 1992).
             routine = self._routine + move[len(x) :]
             determined = len(routine) - 1 - np.sum(covariance[len(x) :, len(x) :] * routine_prior)
@@ -60,7 +60,7 @@ class Regression:
         self.covariance = covariance[: len(x), : len(x)]
 
 
-def _bounded_minimum(hessian: Array, descent: Array, lowest: Array) -> tuple[Array, Array]:
+def bounded_minimum(hessian: Array, descent: Array, lowest: Array) -> tuple[Array, Array]:
     """Minimise ½ mᵀ H m - dᵀ m with a floor under the leading unknowns. Also returns H⁻¹."""
     scale = np.diag(hessian) ** -0.5
     covariance = linalg.cho_solve(linalg.cho_factor(hessian * np.outer(scale, scale)), np.diag(scale)) * scale[:, None]

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsplit_shared.fusion import drift
-from pvsplit_shared.fusion.doubt import LEAST_ERROR, cues_kw, deviation_kw, next_unrest, sunny_kw
-from pvsplit_shared.fusion.filter import Demand, demand_of, first_belief, forget_error, period_of, update
 from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.kernel_data import Array, record
 from pvsplit_shared.model import Fusion
+from pvsplit_shared.retired.fusion import drift
+from pvsplit_shared.retired.fusion.doubt import LEAST_ERROR, cues_kw, deviation_kw, next_unrest, sunny_kw
+from pvsplit_shared.retired.fusion.filter import Demand, demand_of, first_belief, forget_error, period_of, update
 
 # Without a pyranometer, the error is the weather itself. These are shares of the clear-sky power.
 _BLIND_SLOW_ERROR, _BLIND_FAST_ERROR, _BLIND_TIME_S = 0.33, 0.13, 7200.0

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pvsplit_shared.fusion.doubt import cues_kw, next_unrest
-from pvsplit_shared.fusion.filter import Demand, period_of, update
 from pvsplit_shared.jit import kernel
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import ERROR_REGRESSORS, Plant, Site
 from pvsplit_shared.physics.irradiance import clear_sky_index
 from pvsplit_shared.physics.plant import plant_kw
+from pvsplit_shared.retired.fusion.doubt import cues_kw, next_unrest
+from pvsplit_shared.retired.fusion.filter import Demand, period_of, update
 from pvsplit_trainer.measurements import Measurements
 
 _NIGHT_MARGIN_S = 3 * 3600  # shows demand with no PV in the way; deep night would only cost time

@@ -8,8 +8,8 @@ import numpy as np
 from pvsplit_shared.model import CLEAR_EXPORT, Fusion, Plant, Site
 from pvsplit_trainer.battery import idle_band_kw
 from pvsplit_trainer.measurements import Measurements
-from pvsplit_trainer.trust.history import history_of
-from pvsplit_trainer.trust.likelihood import fitted
+from pvsplit_trainer.retired.trust.history import history_of
+from pvsplit_trainer.retired.trust.likelihood import fitted
 
 _MOST_ROWS = 12_000  # the filter has few unknowns; more rows only cost time
 _LEAST_DAYS = 20

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
-from pvsplit_shared.fusion.doubt import LEAST_ERROR
-from pvsplit_shared.fusion.filter import Demand, first_belief
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import PERIODS, USUAL_FAST_ERROR, USUAL_SLOW_ERROR, Fusion
-from pvsplit_trainer.trust.history import History, filter_pass
+from pvsplit_shared.retired.fusion.doubt import LEAST_ERROR
+from pvsplit_shared.retired.fusion.filter import Demand, first_belief
+from pvsplit_trainer.retired.trust.history import History, filter_pass
 
 _REGIME_QUANTILES = (0.03, 0.25, 0.55, 0.8, 0.95, 0.995)  # the first guess at their edges
 _REGIMES = len(_REGIME_QUANTILES) - 1  # and a last one, wide and fixed, for all that training did not show

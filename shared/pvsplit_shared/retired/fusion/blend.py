@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from pvsplit_shared.fusion import drift
-from pvsplit_shared.fusion.tracker import Sample, Tracker, track
 from pvsplit_shared.jit import lean_kernel
 from pvsplit_shared.kernel_data import record
 from pvsplit_shared.model import CLEAR_EXPORT, Z_90, Fusion
+from pvsplit_shared.retired.fusion import drift
+from pvsplit_shared.retired.fusion.tracker import Sample, Tracker, track
 
 _EXPORTER_MEMORY_S = 3 * 86400.0  # how long an export that PV cannot explain casts doubt on the meter
 _LEAST_IDLE_BAND = 0.001  # of the plant's size: a battery may have come since training

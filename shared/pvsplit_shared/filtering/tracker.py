@@ -1,0 +1,143 @@
+"""From samples at any step to what is served: PV, its band, demand and the flags.
+
+The filter moves at the step that it was learnt at. Finer samples are averaged into blocks of that step, and each is
+meanwhile weighed against the last block's beliefs. So a model from 15 min data serves a 1 s cycle. Time may run either
+way, which lets a whole file be read backwards too.
+"""
+
+import math
+
+from pvsplit_shared.filtering import belief, conditions
+from pvsplit_shared.filtering.block import DRIFT_AFTER_S, advance
+from pvsplit_shared.filtering.conditions import CURTAILED, OTHER_SOURCE, REVERSED
+from pvsplit_shared.filtering.layers import Layers
+from pvsplit_shared.filtering.sample import Outcome, Sample, sample_in
+from pvsplit_shared.filtering.weighing import ABOVE, BELOW, PINNED, PV, ZERO_LIMIT, Scene, scene_of, weigh
+from pvsplit_shared.jit import inlined, lean_kernel
+from pvsplit_shared.kernel_data import Array
+from pvsplit_shared.model import CLEAR_EXPORT, Z_90
+from pvsplit_shared.quality import PAIRED_SHARE, block_mean
+from pvsplit_shared.status import Status
+
+# The columns of the output. All but the last are the fields of `Estimate`.
+OUT_PV, OUT_LOAD, OUT_MODEL, OUT_LOW, OUT_HIGH, OUT_STATUS, OUT_LOG_DENSITY = range(7)
+
+_DRIFT, _UNEXPLAINED_EXPORT = int(Status.DRIFT), int(Status.UNEXPLAINED_EXPORT)
+_CURTAILED, _HELD_AT_ZERO = int(Status.CURTAILED), int(Status.HELD_AT_ZERO)
+_SENSOR_OBSCURED, _NO_IRRADIANCE = int(Status.SENSOR_OBSCURED), int(Status.NO_IRRADIANCE)
+_NET, _MODEL, _HELD = (Sample._fields.index(name) for name in ("net_kw", "model_kw", "held_at_zero"))
+
+_NEGLIGIBLE_CHANCE = 1e-3
+# The filter takes its account of demand for certain, so the band adds what it cannot know. These were set so that
+# about 90 % of the measured PV lies inside.
+_INFLATION = 1.3  # of the filter's own variance
+_DISPUTED = 0.1  # of the variance without the meter
+_HIDDEN_WORKDAY = 0.5  # of what a working day adds to demand may be PV or not
+_LEAST_ERROR = 0.002  # of the plant's size
+_BRIGHTEST = 1.3  # the edge of a cloud adds at most this to a clear sky, over a whole plant
+
+
+@lean_kernel
+def track_rows(layers: Layers, samples: Array, out: Array) -> None:
+    """Fill a row of `out` for each sample that has a time. The model's column stays, and the status is added to."""
+    for row in range(len(samples)):
+        sample, line = sample_in(samples[row]), out[row]
+        if math.isnan(sample.local_s):
+            continue
+        whole = layers.block_rows == 1
+        block_s = layers.block_rows * layers.step_s
+        block = sample.local_s // block_s
+        due = whole or _closes_block(layers, block)
+        if due:
+            scene, line[OUT_LOG_DENSITY] = advance(layers, sample if whole else sample_in(layers.block_sums[2]))
+        if not whole:
+            _add_to_block(layers, samples[row])
+            scene = scene_of(layers, sample, 0.0, layers.state[0].variability)
+            for condition in range(layers.weighed):
+                if layers.chances[condition] > _NEGLIGIBLE_CHANCE:
+                    weigh(layers, sample, scene, (block + 0.5) * block_s, condition)
+        _serve(layers, sample, scene, line)
+
+
+@inlined
+def _closes_block(layers: Layers, block: float) -> bool:
+    """If another block has begun, leave the last one's means in the third row of the sums."""
+    state, sums = layers.state[0], layers.block_sums
+    if block == state.block:
+        return False
+    state.block, rows = block, sums[1, 0]
+    for field in range(sums.shape[1]):
+        sums[2, field] = block_mean(sums[0, field], sums[1, field], rows, PAIRED_SHARE)
+    sums[2, _HELD] = sums[2, _HELD] > 0
+    sums[:2] = 0.0
+    return bool(rows >= PAIRED_SHARE * layers.block_rows)
+
+
+@inlined
+def _add_to_block(layers: Layers, fields: Array) -> None:
+    for field in range(len(fields)):
+        if not math.isnan(fields[field]) and field != len(fields) - 1:
+            layers.block_sums[0, field] += fields[field]
+        layers.block_sums[1, field] += not math.isnan(fields[field])
+
+
+@inlined
+def _mixture(layers: Layers) -> Outcome:
+    results, total, pv_kw, below_kw2, above_kw2 = layers.results, 0.0, 0.0, 0.0, 0.0
+    for condition in range(layers.weighed):
+        if layers.chances[condition] > _NEGLIGIBLE_CHANCE:
+            total += layers.chances[condition]
+            pv_kw += layers.chances[condition] * results[PV, condition]
+    pv_kw /= total
+    for condition in range(layers.weighed):
+        if layers.chances[condition] > _NEGLIGIBLE_CHANCE:
+            chance, apart_kw = layers.chances[condition] / total, results[PV, condition] - pv_kw
+            below_kw2 += chance * (results[BELOW, condition] + 2 * min(apart_kw, 0.0) ** 2)
+            above_kw2 += chance * (results[ABOVE, condition] + 2 * max(apart_kw, 0.0) ** 2)
+    return Outcome(pv_kw, below_kw2, above_kw2)
+
+
+@inlined
+def _serve(layers: Layers, sample: Sample, scene: Scene, line: Array) -> None:
+    state, chances = layers.state[0], layers.chances
+    net_kw = -sample.net_kw if chances[REVERSED] > 0.5 else sample.net_kw
+    flags = conditions.leading_flag(chances, layers.flags)
+    if flags == _CURTAILED:  # The limit may stand all year, but it curtails only while the meter rests on it.
+        at_zero = state.limit_kw < ZERO_LIMIT * layers.size_kw
+        flags = (_HELD_AT_ZERO if at_zero else _CURTAILED) if layers.results[PINNED, CURTAILED] else 0
+    flags |= _NO_IRRADIANCE if flags == _SENSOR_OBSCURED else 0
+    flags |= _DRIFT if state.changed_s >= DRIFT_AFTER_S else 0
+
+    pv_kw = low_kw = high_kw = 0.0
+    if sample.cos_zenith > 0:
+        pv_kw, below_kw2, above_kw2 = _mixture(layers)
+        hidden_kw2 = _hidden_kw2(layers, sample, scene, pv_kw)
+        low_kw = max(pv_kw - Z_90 * math.sqrt(layers.tune[0] * below_kw2 + hidden_kw2), 0.0)
+        high_kw = pv_kw + Z_90 * math.sqrt(layers.tune[0] * above_kw2 + hidden_kw2)
+    load_kw = net_kw + pv_kw
+    if layers.regimes.least_demand_kw > -math.inf and net_kw < 0:
+        # Demand is never negative, so an export that the sun can give proves that much PV.
+        margin_kw = CLEAR_EXPORT * layers.size_kw
+        within_reach = -net_kw <= max(_BRIGHTEST * scene.gain * sample.clear_kw, high_kw) + margin_kw
+        flags |= _UNEXPLAINED_EXPORT if -net_kw > high_kw + margin_kw else 0
+        if sample.cos_zenith > 0:
+            if within_reach and chances[OTHER_SOURCE] < 0.5:
+                pv_kw, low_kw = max(pv_kw, -net_kw), max(low_kw, -net_kw)
+            high_kw = max(high_kw, -net_kw + (scene.routine_kw if load_kw < 0 < scene.routine_kw else 0.0))
+        load_kw = max(net_kw + pv_kw, 0.0) if net_kw + pv_kw > -margin_kw else math.nan
+    line[OUT_PV], line[OUT_LOAD], line[OUT_LOW], line[OUT_HIGH] = pv_kw, load_kw, low_kw, high_kw
+    line[OUT_STATUS] = int(line[OUT_STATUS]) | flags
+
+
+@inlined
+def _hidden_kw2(layers: Layers, sample: Sample, scene: Scene, pv_kw: float) -> float:
+    """Some PV may pass for demand, or the reverse: no more than the plant is uncertain, nor than demand can hide."""
+    spread_kw2 = belief.usual_departure(layers.regimes, scene.period, scene.scale, math.inf)[2]
+    by_demand_kw2 = scene.hidden_kw**2 * sample.cos_zenith + layers.tune[2] ** 2 * spread_kw2 * min(
+        4 * sample.cos_zenith, 1.0
+    )
+    by_plant_kw2 = (layers.bias * pv_kw) ** 2 + scene.cloud_kw2 + layers.tune[4] * (scene.slow_kw2 + scene.trend_kw2)
+    hidden_kw2 = by_demand_kw2
+    if layers.uses_irradiance:
+        hidden_kw2 = by_demand_kw2 * by_plant_kw2 / (by_demand_kw2 + by_plant_kw2 + 1e-30)
+    return hidden_kw2 + layers.tune[1] * (scene.slow_kw2 + scene.fast_kw2) + (layers.tune[5] * layers.size_kw) ** 2

@@ -1,0 +1,109 @@
+"""Finds the filter's unknowns by the likelihood of the meter's readings, each forecast from the ones before.
+
+Demand and the plant model's error can be told apart without true PV, since that error comes and goes with the sunshine
+and demand does not.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pvsplit_shared.filtering.block import WAKING_HOURS
+from pvsplit_shared.filtering.layers import Layers, layers_of
+from pvsplit_shared.filtering.sample import DAY_S
+from pvsplit_shared.filtering.tracker import OUT_LOG_DENSITY, track_rows
+from pvsplit_shared.filtering.trends import LEVEL
+from pvsplit_shared.kernel_data import Array
+from pvsplit_shared.model import Fusion
+from pvsplit_trainer.calibration.parameters import FIRST_OCCUPANCY, Parameters
+from pvsplit_trainer.calibration.samples import LOCAL_S
+
+_ROUNDS, _WARM_ROUNDS = 3, 1
+_MOST_ROWS, _LEAST_DAYS = 2000, 10  # the filter has few unknowns; more rows only cost time
+_RUN_DAYS = 4  # sampled days come in runs, so that they show how demand lasts from day to day
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+_POOLING_S = 5 * 3600.0  # a period of the week with less data than this is much like the others
+_POOLING_ROWS = 30
+_LEAST_OCCUPANCY = 0.003  # nothing is ever ruled out
+_LONGEST_MOVE = 1.2  # in prior deviations
+_SETTLING_DAYS = 5  # before them, the routine still shows its prior
+
+
+def fitted(base: Fusion, samples: Array, start: Fusion | None) -> Fusion:
+    """`base` with all that is learnt."""
+    learner = _Learner(Parameters(base, samples), _thinned(samples, base.step_s), base.step_s)
+    for _ in range(_WARM_ROUNDS if start and learner.start_from(start) else _ROUNDS):
+        learner.recount()
+        learner.improve()
+    learner.recount()
+    return _with_routine(learner.fusion(learner.x), samples)
+
+
+class _Learner:
+    """`x` holds each unknown's distance from its prior, in deviations."""
+
+    def __init__(self, parameters: Parameters, samples: Array, step_s: float) -> None:
+        self._parameters, self._samples, self._step_s = parameters, samples, step_s
+        self._occupancy, self.x = FIRST_OCCUPANCY, np.zeros(len(parameters.priors))
+        hour = samples[:, LOCAL_S] % DAY_S / 3600
+        self._counted = (hour > WAKING_HOURS[0]) & (hour < WAKING_HOURS[1])
+        self._evidence = 0.7 * math.sqrt(min(1.0, step_s / 600))  # rows are not independent witnesses
+
+    def start_from(self, fusion: Fusion) -> bool:
+        if values := self._parameters.values_in(fusion):
+            self.x = np.clip([prior.deviations(values[name]) for name, prior in self._parameters.priors.items()], -4, 4)
+            self._occupancy = np.array(fusion.occupancy)
+        return bool(values)
+
+    def fusion(self, x: Array) -> Fusion:
+        values = {name: prior.value(at) for (name, prior), at in zip(self._parameters.priors.items(), x, strict=True)}
+        return self._parameters.fusion(values, self._occupancy)
+
+    def recount(self) -> None:
+        """One step of expectation-maximisation for the regimes' shares of each period."""
+        counts = self._run(self.x)[1].regime_counts
+        pooled = (counts.sum(axis=0) + 1) / (counts.sum() + counts.shape[1])
+        counts = counts + max(_POOLING_ROWS, _POOLING_S / self._step_s) * pooled
+        self._occupancy = np.maximum(counts / counts.sum(axis=1, keepdims=True), _LEAST_OCCUPANCY)
+
+    def improve(self) -> None:
+        """One step uphill, with the curvature taken from the rows' scores (Berndt, Hall, Hall and Hausman 1974)."""
+        x, units = self.x, np.eye(len(self.x))
+        rows = self._run(x)[0]
+        scores = np.column_stack([(self._run(x + 1e-3 * unit)[0] - rows) / 1e-3 for unit in units])
+        move = np.linalg.solve(self._evidence * scores.T @ scores + units, self._evidence * scores.sum(axis=0) - x)
+        move /= max(1, np.abs(move).max() / _LONGEST_MOVE)
+        best = self._evidence * rows.sum() - x @ x / 2
+        for length in (0.4, 1, 2, 3.5):
+            trial = x + length * move
+            if (height := self._evidence * self._run(trial)[0].sum() - trial @ trial / 2) > best:
+                best, self.x = height, trial
+
+    def _run(self, x: Array) -> tuple[Array, Layers]:
+        out = np.zeros((len(self._samples), OUT_LOG_DENSITY + 1))
+        layers = layers_of(self.fusion(x), self._step_s, sound=True)
+        track_rows(layers, self._samples, out)
+        return out[self._counted, OUT_LOG_DENSITY], layers
+
+
+def _thinned(samples: Array, step_s: float) -> Array:
+    run = np.unique(samples[:, LOCAL_S] // DAY_S, return_inverse=True)[1] // _RUN_DAYS
+    return samples[run * _GOLDEN_RATIO % 1 < max(_MOST_ROWS, _LEAST_DAYS * DAY_S / step_s) / len(samples)]
+
+
+def _with_routine(fusion: Fusion, samples: Array) -> Fusion:
+    """The routine's mean over all the days, and how far any one of them was from it."""
+    layers, means_kw, variances_kw2 = layers_of(fusion, fusion.step_s, sound=True), [], []
+    for day in np.split(samples, np.flatnonzero(np.diff(samples[:, LOCAL_S] // DAY_S)) + 1):
+        track_rows(layers, day, np.zeros((len(day), OUT_LOG_DENSITY + 1)))
+        means_kw.append(layers.trends.mean[LEVEL:].copy())
+        variances_kw2.append(np.diag(layers.trends.covariance)[LEVEL:].copy())
+    settled = slice(min(_SETTLING_DAYS, len(means_kw) - 1), None)
+    terms_kw = np.mean(means_kw[settled], axis=0)
+    deviations_kw = np.sqrt(np.var(means_kw[settled], axis=0) + np.mean(variances_kw2[settled], axis=0))
+    assert fusion.routine
+    routine = replace(
+        fusion.routine, terms_kw=(0.0, *terms_kw[1:].tolist()), term_deviations_kw=tuple(deviations_kw.tolist())
+    )
+    return replace(fusion, routine=routine, levels_kw=tuple(float(kw + terms_kw[0]) for kw in fusion.levels_kw))

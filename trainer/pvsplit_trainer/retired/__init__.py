@@ -1,0 +1,1 @@
+"""What trained the first release's filter. Nothing here uses it: it stays only for programs that import it."""
