@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_shared.physics.sun import sun_vectors
-from pvsplit_shared.quality import DARK_WM2, PAIRED_SHARE
+from pvsplit_shared.quality import DARK_WM2, PAIRED_SHARE, ZERO_SHARE
 from pvsplit_trainer.measurements import Measurements
 
 Mask = NDArray[np.bool_]
@@ -19,6 +19,11 @@ Rows = NDArray[np.intp]
 
 DAYLIGHT_WM2 = DARK_WM2  # daylight is whatever is not dark
 _LONGEST_SUB_STEP_S = 900.0
+# Snow lasts until the air has been this mild for some days. With no thermometer, it may lie wherever winters are
+# cold and while the noon sun is low: from October to the middle of March in central Europe.
+_THAW_C, _THAW_DAYS = 5.0, 5
+_SNOWY_LATITUDE_DEG, _WINTER_SUN = 36.0, math.sin(math.radians(40))
+_HIGH_SUN = math.sin(math.radians(35))  # at noon. Below it, a neighbour's house may shade the whole plant.
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,31 @@ class QualityView:
         return np.where(unread, self.clear_wm2, self.ghi_wm2) if unread.any() else self.ghi_wm2
 
     @cached_property
+    def dark(self) -> Mask:
+        return self.light_wm2 < DAYLIGHT_WM2
+
+    @cached_property
+    def bright(self) -> Mask:
+        """The brightest third of the daylight."""
+        lit_wm2 = self.light_wm2[self.light_wm2 > min(DAYLIGHT_WM2, self.light_wm2.max() - 1)]
+        return np.asarray(self.light_wm2 >= np.quantile(lit_wm2, 2 / 3))
+
+    @cached_property
+    def nothing_kw(self) -> float:
+        """The net power below which a reading counts as zero."""
+        return zero_band_kw(self.data.net_kw)
+
+    @cached_property
+    def days(self) -> pd.DataFrame:
+        """For each day, whether `snow_may_lie`, and whether it is `fair`: neither snow nor shade can hide a plant."""
+        temp_c = pd.Series(self.data.column("temp_c")).groupby(self.day).mean()
+        noon_s = (temp_c.index.to_numpy() + 0.5) * 86400.0 - 240 * self.site.longitude_deg
+        height = self.sun_at(noon_s)[:, 2]
+        winter = (height < _WINTER_SUN) & (abs(self.site.latitude_deg) > _SNOWY_LATITUDE_DEG)
+        snow = np.where(temp_c.isna(), winter, temp_c.rolling(_THAW_DAYS, min_periods=1).mean() < _THAW_C)
+        return pd.DataFrame({"snow_may_lie": snow, "fair": ~snow & (height > _HIGH_SUN)}, temp_c.index)
+
+    @cached_property
     def sun(self) -> Array:
         """East, north and up, in the middle of each row."""
         return self.data.sun(self.site)
@@ -113,6 +143,10 @@ def with_light(data: Measurements, site: Site) -> Measurements:
     ghi_wm2 = ghi_wm2.copy()
     ghi_wm2[unread] = QualityView(data.where(unread), site).clear_wm2
     return replace(data, frame=data.frame.assign(ghi_wm2=ghi_wm2))
+
+
+def zero_band_kw(power_kw: Array) -> float:
+    return ZERO_SHARE * float(np.quantile(np.abs(power_kw), 0.99))
 
 
 def runs(starts_anew: Mask) -> tuple[Rows, Rows]:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from pvsplit_shared.model import Site
 from pvsplit_trainer.checks import meter, readings, units
 from pvsplit_trainer.checks.amount import refuse_too_little
-from pvsplit_trainer.checks.findings import Fault, Finding
+from pvsplit_trainer.checks.export_clock import check_export_clock
+from pvsplit_trainer.checks.findings import Finding
 from pvsplit_trainer.checks.history import History, trace_capacity
 from pvsplit_trainer.checks.meter_clock import check_meter_clock
+from pvsplit_trainer.checks.presence import Presence, find_pv
 from pvsplit_trainer.checks.pyranometer import check_pyranometer
 from pvsplit_trainer.checks.quality_view import with_light
 from pvsplit_trainer.checks.sieve import Sieve
@@ -18,12 +20,6 @@ from pvsplit_trainer.messages import log
 _CLOCK_STEP_S = 300.0
 _PLANT_STEP_S = 900.0
 
-_NO_PV = Fault(
-    "no_pv",
-    "No PV can be detected: power does not answer the sunshine. Either the site has none, or it is too small beside "
-    "the demand for this much data, or meter and irradiance are not from the same place and days.",
-)
-
 
 @dataclass(frozen=True)
 class Screening:
@@ -32,6 +28,11 @@ class Screening:
     notes: tuple[Finding, ...] = ()  # a few stray rows that were left out, which is no cause for alarm
     pv_detected: bool = True
     history: History = field(default_factory=History)
+    pv_may_hide: bool = False  # none was detected, but the data cannot rule it out
+
+    @property
+    def presence(self) -> Presence:
+        return Presence.SEEN if self.pv_detected else Presence.UNKNOWN if self.pv_may_hide else Presence.NONE
 
 
 def screen(data: Measurements, site: Site) -> Screening:
@@ -43,27 +44,29 @@ def screen(data: Measurements, site: Site) -> Screening:
     _check_readings(sieve)
     _check_irradiance(sieve)
     for check in (
+        check_export_clock,
         units.doubtful_power_unit,
         units.doubtful_temperature_unit,
         meter.refuse_reversed_sign,
         meter.reversed_days,
         meter.check_export,
     ):
+        if check is check_export_clock and sieve.has("clock_offset"):
+            continue
         log.debug("Check: %s.", check.__name__)
         view = sieve.meter_view(_PLANT_STEP_S)
         sieve.apply(check(view), view.data)
 
     history = History()
-    pv_detected = meter.shows_pv(sieve.meter_view(_PLANT_STEP_S))
-    if (lit_view := sieve.sensor_view(_PLANT_STEP_S)) is None:
-        pv_detected = True
-    elif pv_detected:
-        history, change = trace_capacity(lit_view)
-        sieve.apply(change, lit_view.data)
-        pv_detected = change is None or meter.shows_pv(sieve.meter_view(_PLANT_STEP_S))
-    if not pv_detected:
-        sieve.apply(_NO_PV, sieve.data)
-    return Screening(sieve.data, tuple(sieve.findings), tuple(sieve.notes), pv_detected, history)
+    presence, doubt = find_pv(view := sieve.meter_view(_PLANT_STEP_S))
+    if presence is Presence.SEEN:
+        history, change = trace_capacity(view)
+        sieve.apply(change, view.data)
+        if change:
+            presence, doubt = find_pv(sieve.meter_view(_PLANT_STEP_S))
+    sieve.apply(doubt, sieve.data)
+    findings, notes = tuple(sieve.findings), tuple(sieve.notes)
+    return Screening(sieve.data, findings, notes, presence is Presence.SEEN, history, presence is Presence.UNKNOWN)
 
 
 def unchecked(data: Measurements, site: Site) -> Screening:
@@ -93,7 +96,7 @@ def _check_irradiance(sieve: Sieve) -> None:
         (_CLOCK_STEP_S, readings.impossible_light),
         (_PLANT_STEP_S, check_pyranometer),
     ):
-        if check is check_pyranometer and any(finding.code == "clock_offset" for finding in sieve.findings):
+        if check is check_pyranometer and sieve.has("clock_offset"):
             continue  # a late clock looks like a tilt to the west
         if view := sieve.sensor_view(step_s):
             log.debug("Check: %s.", check.__name__)

@@ -38,6 +38,9 @@ class Sieve:
             raise InputError("too little data: its rows are too scattered to show the course of a day")
         return self._meter_views[step_s]
 
+    def has(self, code: str) -> bool:
+        return any(finding.code == code for finding in self.findings)
+
     def apply(self, fault: Fault | None, judged: Measurements) -> None:
         """Records the fault, and sets aside what it spoils. Its mask is over the rows of `judged`."""
         if fault is None:

@@ -13,6 +13,7 @@ _PLAIN_STEP = 0.45  # so large that it only must not be contradicted
 _MIN_DAYS = 7  # with data, on each side
 _NEAR_DAYS = 30
 _CERTAIN = 5.0  # standard errors
+_COOLING_C, _SHARE_PER_K = 18.0, 0.03  # the mean of a day from which buildings are cooled, and what that may hide
 
 
 def candidate_days(daily: DailySizes, changes: list[int]) -> list[int]:
@@ -80,7 +81,14 @@ class _Step:
         season = abs(daily.noon_height[self.after].mean() - daily.noon_height[self.before].mean())
         pv_kw = max(self.old, self.new, 1e-9) * daily.pv_kw[near].mean()
         demand = 0.0 if self._matches_energy() else np.clip(0.04 * daily.net_kw[near].mean() / pv_kw, 0, 0.18)
-        return float(MIN_STEP + np.hypot(0.5 * season, demand))
+        return float(MIN_STEP + np.hypot(0.5 * season, demand) + _SHARE_PER_K * self._hotter_k())
+
+    def _hotter_k(self) -> float:
+        """By how much more the smaller side needs cooling, which follows the sunshine and so hides PV."""
+        before_k, after_k = (
+            np.fmax(self.daily.temp_c[side] - _COOLING_C, 0).mean() for side in (self.before, self.after)
+        )
+        return float(max(np.sign(self.old - self.new) * (after_k - before_k), 0.0))
 
     def is_abrupt(self) -> bool:
         """Whether most of the step remains when a steady drift is fitted beside it."""

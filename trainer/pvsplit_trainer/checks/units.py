@@ -42,7 +42,7 @@ def doubtful_power_unit(survey: QualityView) -> Fault | None:
     """A house in W has the figures of a town in kW, but a town's demand does not leap when a kettle boils."""
     size_kw = np.abs(survey.data.net_kw)
     peak_kw = np.quantile(size_kw, 0.999)
-    night_kw = size_kw[survey.light_wm2 < DAYLIGHT_WM2]
+    night_kw = size_kw[survey.dark]
     leaps = len(night_kw) > 0 and np.quantile(night_kw, 0.99) > 2 * np.quantile(night_kw, 0.25)
     if peak_kw > 1e6:
         raise InputError(f"power reaches {peak_kw:,.0f} kW, so its unit is probably W; pass --unit power=W")
