@@ -10,6 +10,10 @@ def changed(data, **columns):
     return replace(data, frame=data.frame.assign(**columns))
 
 
+def meter_only(data):
+    return changed(data, ghi_wm2=np.nan)
+
+
 def share_of_time(data):
     return np.linspace(0, 1, len(data))
 

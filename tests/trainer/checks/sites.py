@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from pvsplit_shared.model import Site
 from pvsplit_shared.simulation.site import Roof, Scenario
-from pvsplit_shared.simulation.weather import Climate
+from pvsplit_shared.simulation.weather import SATELLITE, WEATHER_MODEL, Climate
 from pvsplit_trainer.measurements import Measurements
 from tests.support.reference import measured_site
 from tests.support.sites import simulated
@@ -40,17 +40,24 @@ SCENARIOS = {
     "house_in_the_south": (replace(_HOME, obstacle_deg=(140, 220, 24)), 900),
 }
 MEASURED = ("basel", "basel_battery", "basel_business", "basel_quarter", "berkeley", "epfl_feeder")
+REAL = ("reunion", "sydney", "rye", "meter_only/konstanz", "meter_only/san_diego", "fontana/home_4", "fontana/home_11")
+
+# For whole years, under irradiance from afar.
+_COOLED = replace(_SYDNEY, cooling_kw_per_k=0.3, ghi_source=SATELLITE)
+_GROWING = Scenario(business_peak_kw=30, yearly_growth=3, heating_kw_per_k=0.5, ghi_source=WEATHER_MODEL)
+YEARS = {"cooled": (_COOLED, 3600), "growing": (_GROWING, 3600)}
 
 
 @cache
 def from_simulator(name, days=60, start="2025-04-15", seed=0):
-    scenario, step_s = SCENARIOS[name]
+    scenario, step_s = (SCENARIOS | YEARS)[name]
     return simulated(scenario, days, step_s, start, seed), scenario.site
 
 
 @cache
 def from_measurements(name):
     frame, facts = measured_site(name)
+    frame = frame.reindex(columns=["p_kw", "ghi_wm2", "temp_c", "pv_kw"]).astype(float)
     return Measurements(frame, float(facts["step_s"])), Site(facts["latitude"], facts["longitude"], facts["altitude_m"])
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from pvsplit_trainer.checks.screen import screen
 from tests.support.reference import needs_reference
-from tests.trainer.checks.faults import changed, resized
+from tests.trainer.checks.faults import changed, meter_only, resized
 from tests.trainer.checks.sites import from_measurements, from_pvlib, from_simulator
 
 
@@ -72,3 +72,33 @@ def test_snow_at_the_end_of_the_data_is_no_change():
     snowed = changed(resized(data, 0, since(data, site, date(2025, 2, 18))), temp_c=-3.0)
     assert screen(snowed, site).findings == ()
     assert screen(changed(snowed, temp_c=12.0), site).history.changes == (date(2025, 2, 18),)
+
+
+@pytest.mark.parametrize("blind", [False, True], ids=["pyranometer", "meter only"])
+def test_five_weeks_of_snow_are_no_change(blind):
+    data, site = from_simulator("paper", 150, "2025-10-01")
+    snow = since(data, site, date(2025, 12, 20)) & ~since(data, site, date(2026, 1, 25))
+    snowed = changed(resized(data, 0.02, snow), temp_c=data.frame["temp_c"].mask(snow, -3.0))
+    assert screen(meter_only(snowed) if blind else snowed, site).findings == ()
+
+
+@pytest.mark.parametrize("name", ["home", "battery", "east"])
+@pytest.mark.parametrize(("old", "new", "words"), [(0, 1, "started"), (1, 1.7, "rose"), (1, 0.5, "fell")])
+def test_a_change_is_dated_from_the_meter_alone(name, old, new, words):
+    (data, site), day = from_simulator(name, 100), date(2025, 6, 1)
+    later = since(data, site, day)
+    screening = screen(meter_only(resized(resized(data, old, ~later), new, later)), site)
+    (finding,), (found,), (before, after) = screening.findings, screening.history.changes, screening.history.eras
+    assert abs(found - day) <= timedelta(5)
+    assert f"it {words}" in finding.message
+    assert before.size / after.size == pytest.approx(old / new, rel=0.25, abs=0.1)
+    assert since(screening.data, site, day - timedelta(5)).all()
+
+
+def test_first_panels_are_dated_under_a_satellite_and_before_a_sensor_came():
+    (data, site), day = from_simulator("cooled", 365, "2025-03-01"), date(2025, 8, 10)
+    data = resized(data, 0, ~since(data, site, day))
+    late_sensor = changed(data, ghi_wm2=data.frame["ghi_wm2"].where(since(data, site, date(2025, 12, 1))))
+    for each in (data, late_sensor):
+        (found,) = screen(each, site).history.changes
+        assert abs(found - day) <= timedelta(3)

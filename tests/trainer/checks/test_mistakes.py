@@ -198,6 +198,18 @@ def test_a_failed_span_is_left_out(build, column, value, code):
     assert (kept["failed"] == 0).sum() >= 0.99 * (spoilt.complete().frame["failed"] == 0).sum()
 
 
+@pytest.mark.parametrize(("factor", "first"), [(0.2, 0.77), (0.45, 0.4)])
+def test_a_dim_fortnight_is_not_a_larger_plant(factor, first):
+    data, site = from_simulator("home")
+    finding, screening = only_finding(
+        during(data, "ghi_wm2", factor * data.frame["ghi_wm2"], first, first + 0.23), site
+    )
+    assert (finding.code, len(screening.data)) == ("pyranometer_dim", len(data))
+    kept = screening.data.complete().frame["ghi_wm2"]
+    assert len(kept) > 0.7 * len(data)
+    assert np.allclose(kept, data.frame["ghi_wm2"][kept.index], atol=5)
+
+
 def test_a_stuck_pyranometer_with_noise():
     data, site = from_simulator("home")
     finding, screening = only_finding(during(data, "ghi_wm2", 412 + np.sin(np.arange(len(data)))), site)
@@ -278,7 +290,7 @@ def test_no_pv(build):
 def test_the_manual_lists_every_code():
     source = "".join(path.read_text() for path in (ROOT / "trainer/pvsplit_trainer/checks").glob("*.py"))
     listed = re.findall(r"^\| `(\w+)`", (ROOT / "docs/checks.md").read_text(), re.MULTILINE)
-    assert set(listed) == {"unchecked", *re.findall(r'Fault\(\s*"(\w+)"', source)}
+    assert set(listed) == {"unchecked", "plant_unseen", *re.findall(r'Fault\(\s*"(\w+)"', source)}
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -11,10 +11,12 @@ from pvsplit_trainer.checks.screen import screen
 from pvsplit_trainer.checks.units import refuse_implausible_units
 from pvsplit_trainer.measurements import Measurements
 from tests.support.reference import REFERENCE, needs_reference
-from tests.trainer.checks.faults import changed, during
+from tests.trainer.checks.faults import changed, during, meter_only
 from tests.trainer.checks.sites import (
     MEASURED,
+    REAL,
     SCENARIOS,
+    YEARS,
     every_third_day,
     from_measurements,
     from_pvlib,
@@ -57,6 +59,23 @@ def test_measured_sites_whole_and_by_every_third_day(name):
     assert_sound(data, site)
     for fold in range(3):
         assert_sound(every_third_day(data, site, fold), site)
+
+
+@needs_reference
+@pytest.mark.parametrize("name", REAL)
+def test_real_sites_with_and_without_irradiance(name):
+    data, site = from_measurements(name)
+    for each in (data, meter_only(data)) if len(data.complete()) else (data,):
+        first_days = (each.where(each.time_s < each.time_s[0] + days * 86400) for days in (3, 21))
+        for part in (each, every_third_day(each, site, 0), *first_days):
+            assert_sound(part, site)
+
+
+@pytest.mark.parametrize("name", YEARS)
+def test_a_year_of_seasons_under_distant_irradiance_or_none(name):
+    data, site = from_simulator(name, 365, "2025-03-01")
+    assert_sound(data, site)
+    assert_sound(meter_only(data), site)
 
 
 @needs_reference

@@ -12,12 +12,12 @@ from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.checks.clear_hours import clear_hours, next_changes
 from pvsplit_trainer.checks.daily_size import DailySizes, SizeGauge
 from pvsplit_trainer.checks.findings import Fault, date_of
-from pvsplit_trainer.checks.quality_view import QualityView, Rows
+from pvsplit_trainer.checks.quality_view import QualityView, Rows, spread
 from pvsplit_trainer.checks.steps import MIN_STEP, candidate_days, confirmed_day
 
 _MAX_CHANGES = 6
 _UNSEEN_DAYS = 10
-_SHARP_SCATTER = 0.3  # of the size, from day to day. Sensors at measured sites give 0.1 to 0.25, and distant ones 0.7.
+_SHARP_SCATTER = 0.3  # of the size, from day to day. Measured sites give 0.1 to 0.29 with a sensor, and 0.7 without.
 _DEEP_LOSS = 0.45  # what is left of the plant, at the most
 _BARE_DAYS = 10  # a loss that outlasts so many mild days is not snow
 
@@ -39,6 +39,7 @@ class History:
     days: tuple[date, ...] = ()
     sizes: tuple[float, ...] = ()
     errors: tuple[float, ...] = ()  # standard
+    from_meter: bool = False  # sizes are of each day's clearest hours, so an era is their upper edge
 
     @property
     def changes(self) -> tuple[date, ...]:
@@ -54,6 +55,7 @@ class _Trace(NamedTuple):
     size: Array
     error: Array
     sharp: bool = False  # single days show the size well
+    from_meter: bool = False
 
 
 def trace_capacity(survey: QualityView) -> tuple[History, Fault | None]:
@@ -68,7 +70,7 @@ def trace_capacity(survey: QualityView) -> tuple[History, Fault | None]:
         for (first, end), level in zip(bounds, levels, strict=True)
     ]
     sizes, errors = (tuple((values / largest).tolist()) for values in (trace.size, trace.error))
-    history = History(tuple(eras), tuple(map(date_of, trace.day)), sizes, errors)
+    history = History(tuple(eras), tuple(map(date_of, trace.day)), sizes, errors, trace.from_meter)
     if not changes:
         return history, None
     # An era like the present one, as before an outage, is kept. A date may be a day or two early.
@@ -99,8 +101,8 @@ def _is_plain(trace: _Trace, survey: QualityView) -> bool:
     """Whether the changes stand although the meter's clearest hours do not show them."""
     fair = survey.days["fair"]
     fair_days = min(fair.to_numpy()[era].sum() for era in _eras(fair.index.to_numpy(), trace.changes))
-    deep = all(min(pair) < _DEEP_LOSS * max(pair) for pair in pairwise(trace.levels))
-    return trace.sharp or (deep and fair_days >= _BARE_DAYS)
+    starts = all(before < _DEEP_LOSS * after for before, after in pairwise(trace.levels))
+    return trace.sharp or (starts and fair_days >= _BARE_DAYS)
 
 
 def _covers(measured: QualityView, survey: QualityView) -> bool:
@@ -117,7 +119,8 @@ def _by_clouds(survey: QualityView) -> _Trace | None:
     while len(changes) < _MAX_CHANGES and (found := _next_change(gauge, daily, changes)):
         changes, daily = sorted([*changes, found[0]]), found[1]
     levels = [max(daily.level(era), 0) for era in _eras(daily.day, changes)]
-    sharp = np.median(daily.weight**-0.5) < _SHARP_SCATTER * max(levels)
+    largest = _eras(daily.day, changes)[int(np.argmax(levels))]
+    sharp = spread(np.diff(daily.size[largest])) / np.sqrt(2) < _SHARP_SCATTER * max(levels)
     return _Trace(changes, np.array(levels), daily.day, daily.size, daily.error, bool(sharp))
 
 
@@ -128,7 +131,9 @@ def _by_clear_hours(survey: QualityView) -> _Trace | None:
     while len(changes) < _MAX_CHANGES and (found := next_changes(clear, changes)):
         changes = sorted(changes + found)
     levels = [clear.era_level(era) for era in _eras(clear.day, changes)]
-    return _Trace(changes, np.array(levels), clear.day, clear.size, clear.busy_kw.clip(0) / clear.peak_kw)
+    return _Trace(
+        changes, np.array(levels), clear.day, clear.size, clear.busy_kw.clip(0) / clear.peak_kw, from_meter=True
+    )
 
 
 def _eras(day: NDArray[np.int64], changes: list[int]) -> list[Rows]:

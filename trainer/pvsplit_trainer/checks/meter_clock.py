@@ -12,6 +12,9 @@ from pvsplit_trainer.checks.sun_clock import sun_offset_s
 _FURTHEST_S = 26 * 3600
 _RUINOUS_S = 600.0
 _PERIOD_DAYS = 7
+# Clouds take their time to reach a distant station, and a satellite or a weather model blurs them. So a short lag
+# counts only where the two series correlate as those of one place do.
+_BLUR_S, _SAME_CLOUDS = 5400.0, 0.2
 _CERTAIN = 5.0  # standard errors, for a lag of up to an hour or of whole hours; half as much again for the many others
 
 
@@ -28,13 +31,13 @@ def check_meter_clock(survey: QualityView) -> Fault | None:
     starts = slot[np.diff(period, prepend=-1) > 0]
     sums = np.array(
         [
-            [_correlate(power[first - half_width : end + half_width] ** n, light[first:end] ** n) for n in (1, 2)]
+            _sums(power[first - half_width : end + half_width], light[first:end])
             for first, end in zip(starts, [*starts[1:], slot[-1] + 1], strict=True)
         ]
     )
     # The whole, then ever shorter ends of it, then each period: daylight saving holds for a part of the data only.
     parts = (*np.cumsum(sums, axis=0)[::-1], *np.cumsum(sums[::-1], axis=0)[::-1], *sums)
-    lag = next(filter(None, (_clear_lag(part[0], part[1], step_s) for part in parts)), 0)
+    lag = next(filter(None, (_clear_lag(part, step_s) for part in parts)), 0)
     if not lag:
         return None
 
@@ -57,18 +60,28 @@ def check_meter_clock(survey: QualityView) -> Fault | None:
     return Fault("clocks_apart", f"The {message}, on days {between(days[off])}. {cure}.", off[day])
 
 
+def _sums(power: Array, light: Array) -> Array:
+    """At each lag: the sum of products, that of their squares, and those of power's and of light's own squares."""
+    pairs = ((power, light), (power**2, light**2), (power**2, np.sign(light**2)))
+    sums = [_correlate(*pair) for pair in pairs]
+    return np.array([*sums, np.full(len(sums[0]), light @ light)])
+
+
 def _correlate(longer: Array, shorter: Array) -> Array:
     size = 1 << len(longer).bit_length()
     spectrum = np.fft.rfft(longer, size) * np.conj(np.fft.rfft(shorter, size))
     return np.fft.irfft(spectrum, size)[: len(longer) - len(shorter) + 1]
 
 
-def _clear_lag(products: Array, squares: Array, step_s: float) -> int:
+def _clear_lag(sums: Array, step_s: float) -> int:
     """The lag in steps that fits far better than none, or 0. It holds whichever way the meter's sign runs."""
+    products, squares, power_squares, light_squares = sums
     none, best = len(products) // 2, int(np.argmax(np.abs(products)))
     lag_s = abs(best - none) * step_s
     needed = _CERTAIN if lag_s <= 3600 or (lag_s % 3600 == 0 and lag_s <= 14 * 3600) else 1.5 * _CERTAIN
     certain = products[best] ** 2 > needed**2 * max(squares[best], 1e-6)
+    if lag_s <= _BLUR_S and products[best] ** 2 < _SAME_CLOUDS**2 * power_squares[best] * light_squares[best]:
+        return 0
     # Beside its peak, the correlation of second differences swings back by up to two thirds.
     margin = 1.2 if abs(best - none) == 1 else 2.0
     return best - none if certain and abs(products[best]) > margin * abs(products[none]) else 0

@@ -3,15 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.physics.planes import normals
+from pvsplit_trainer.checks.clear_hours import clear_hours
 from pvsplit_trainer.checks.findings import Fault, between, compass_point
-from pvsplit_trainer.checks.quality_view import QualityView, Rows
+from pvsplit_trainer.checks.quality_view import QualityView, Rows, runs
 
 _PERIOD_DAYS = 30
 _LOWEST_SUN = np.sin(np.radians(12))
+_HIGH_SUN_WM2 = 250.0  # under a clear sky
+_DIM_INDEX, _FINE_SIZE = 0.55, 0.75  # a day's best light over a clear sky's, and its best PV over that of any day
+_FINE_DAYS = 4  # a weather model misses one fine day, or even three, but hardly more in a row
 _PLANES_DEG = np.array([(0, 0), *((tilt, azimuth) for tilt in range(5, 65, 5) for azimuth in range(0, 360, 15))])
 
 
@@ -52,6 +57,29 @@ def check_pyranometer(survey: QualityView) -> Fault | None:
         f"{f', {between(survey.day[bad])}' if passing else ''}. It must be level, not in the plane of the panels; "
         "otherwise capacity and orientation come out wrong.",
         bad if passing else None,
+        only_irradiance=True,
+    )
+
+
+def dim_pyranometer(survey: QualityView) -> Fault | None:
+    """A spell in which the sensor sees no fine day, although the plant has several. The meter must show PV."""
+    high = np.isfinite(survey.ghi_wm2) & (survey.clear_wm2 > _HIGH_SUN_WM2)
+    if not high.any() or (clear := clear_hours(survey)) is None:
+        return None
+    index = pd.Series(survey.ghi_wm2[high] / survey.clear_wm2[high]).groupby(survey.day[high]).quantile(0.8)
+    fine = pd.Series(clear.size, clear.day).reindex(index.index).to_numpy() > _FINE_SIZE
+    dim = index.to_numpy() < _DIM_INDEX
+    if dim.all() or fine[~dim].mean() < 0.25:  # then the meter's best days need not be fine ones
+        return None
+    first, length = runs(dim != np.roll(dim, 1))
+    days = index.index.to_numpy()[np.repeat(np.add.reduceat(fine & dim, first) >= _FINE_DAYS, length)]
+    if not len(days):
+        return None
+    return Fault(
+        "pyranometer_dim",
+        f"The pyranometer sees too little light {between(days)}: it shows dull days while the plant gives its full "
+        "power. It was probably covered, shaded or dirty.",
+        np.isin(survey.day, days),
         only_irradiance=True,
     )
 

@@ -10,7 +10,7 @@ from pvsplit_trainer.checks.findings import Finding
 from pvsplit_trainer.checks.history import History, trace_capacity
 from pvsplit_trainer.checks.meter_clock import check_meter_clock
 from pvsplit_trainer.checks.presence import Presence, find_pv
-from pvsplit_trainer.checks.pyranometer import check_pyranometer
+from pvsplit_trainer.checks.pyranometer import check_pyranometer, dim_pyranometer
 from pvsplit_trainer.checks.quality_view import with_light
 from pvsplit_trainer.checks.sieve import Sieve
 from pvsplit_trainer.checks.sun_clock import check_sun
@@ -43,24 +43,12 @@ def screen(data: Measurements, site: Site) -> Screening:
     sieve.apply(thermometer, data)
     _check_readings(sieve)
     _check_irradiance(sieve)
-    for check in (
-        check_export_clock,
-        units.doubtful_power_unit,
-        units.doubtful_temperature_unit,
-        meter.refuse_reversed_sign,
-        meter.reversed_days,
-        meter.check_export,
-    ):
-        if check is check_export_clock and sieve.has("clock_offset"):
-            continue
-        log.debug("Check: %s.", check.__name__)
-        view = sieve.meter_view(_PLANT_STEP_S)
-        sieve.apply(check(view), view.data)
-
+    _check_meter(sieve)
     history = History()
     presence, doubt = find_pv(view := sieve.meter_view(_PLANT_STEP_S))
     if presence is Presence.SEEN:
-        history, change = trace_capacity(view)
+        sieve.apply(dim_pyranometer(view), view.data)  # first, since it would pass for a larger plant
+        history, change = trace_capacity(view := sieve.meter_view(_PLANT_STEP_S))
         sieve.apply(change, view.data)
         if change:
             presence, doubt = find_pv(sieve.meter_view(_PLANT_STEP_S))
@@ -101,3 +89,20 @@ def _check_irradiance(sieve: Sieve) -> None:
         if view := sieve.sensor_view(step_s):
             log.debug("Check: %s.", check.__name__)
             sieve.apply(check(view), view.data)
+
+
+def _check_meter(sieve: Sieve) -> None:
+    """The meter against the light: the measured one, or else a clear sky's."""
+    for check in (
+        check_export_clock,
+        units.doubtful_power_unit,
+        units.doubtful_temperature_unit,
+        meter.refuse_reversed_sign,
+        meter.reversed_days,
+        meter.check_export,
+    ):
+        if check is check_export_clock and sieve.has("clock_offset"):
+            continue
+        log.debug("Check: %s.", check.__name__)
+        view = sieve.meter_view(_PLANT_STEP_S)
+        sieve.apply(check(view), view.data)
