@@ -126,7 +126,7 @@ def _beyond_demand(clear: ClearHours, small: Rows, large: Rows, low: float, high
 def _lasts(clear: ClearHours, small: Rows, large: Rows, bar: float, high: float) -> bool:
     """Whether the whole of the smaller side stays small, even on days when nothing else can hide the plant."""
     fair = small[clear.fair[small]]
-    return (
+    return bool(
         len(fair) >= _FEWEST_DAYS
         and clear.level(fair) < min(bar, (1 - _LEAST_STEP) * clear.era_level(large))
         and np.quantile(clear.size[small], _TOP_QUANTILE) < (1 - _LEAST_STEP / 2) * high

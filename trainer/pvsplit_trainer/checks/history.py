@@ -119,8 +119,9 @@ def _by_clouds(survey: QualityView) -> _Trace | None:
     while len(changes) < _MAX_CHANGES and (found := _next_change(gauge, daily, changes)):
         changes, daily = sorted([*changes, found[0]]), found[1]
     levels = [max(daily.level(era), 0) for era in _eras(daily.day, changes)]
-    largest = _eras(daily.day, changes)[int(np.argmax(levels))]
-    sharp = spread(np.diff(daily.size[largest])) / np.sqrt(2) < _SHARP_SCATTER * max(levels)
+    level = np.array(levels)[np.searchsorted(changes, daily.day, "right")]
+    running = level > _DEEP_LOSS * level.max()
+    sharp = running.sum() > 1 and spread(np.diff(daily.size[running] / level[running])) < np.sqrt(2) * _SHARP_SCATTER
     return _Trace(changes, np.array(levels), daily.day, daily.size, daily.error, bool(sharp))
 
 
