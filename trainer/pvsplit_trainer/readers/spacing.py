@@ -65,10 +65,13 @@ def _steady_runs(gaps: Times) -> dict[int, int]:
 
 def earlier_step(time: Times, step: int) -> int:
     """The step that the file had when it was shorter, if that was another or on another grid; otherwise 0."""
-    phase = None if keeps_step(np.diff(time), step) else on_grid(time, step)[1]
+    phase = None if keeps_step(gaps := np.diff(time), step) else on_grid(time, step)[1]
+    if phase is None and np.count_nonzero(gaps != step) < _STEADY_ROWS // 4:
+        return 0
     rows = _STEADY_ROWS // 2
     while rows < len(time):
-        if (early := usual_step(np.diff(time[:rows]))) != step or phase not in (None, on_grid(time[:rows], step)[1]):
+        early = usual_step(np.diff(time[:rows]))
+        if early != step or (phase is not None and phase != on_grid(time[:rows], step)[1]):
             return early
         rows *= 2
     return 0

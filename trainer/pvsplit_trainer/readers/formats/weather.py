@@ -27,7 +27,10 @@ def tables(parser: str, content: bytes, name: str, options: ReadOptions) -> list
     text = utf8_lines(content, name, options.encoding, []).decode().replace("\r\n", "\n")
     text = _EMPTY_ROWS.sub("\n", unicodedata.normalize("NFKC", text).replace("−", "-"))
     # pvlib takes a name that begins with "http" for an address, so it is only ever given a copy under a name of ours.
-    with TemporaryDirectory(prefix="pvsplit-") as folder, warnings.catch_warnings(action="ignore"):
+    with (
+        TemporaryDirectory(prefix="pvsplit-", ignore_cleanup_errors=True) as folder,
+        warnings.catch_warnings(action="ignore"),
+    ):
         path = Path(folder, "weather.json" if text.startswith("{") else "weather.csv")
         path.write_bytes(text.encode("ascii", "replace"))  # pvlib opens it in whatever encoding the system has
         with damage_refused(name, f"{parser.upper()} file"):
