@@ -11,14 +11,23 @@ from functools import cached_property
 import numpy as np
 
 from pvsplit_shared.errors import InputError
-from pvsplit_shared.estimator import Estimate, Estimator
+from pvsplit_shared.estimator import Estimator
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Model
-from pvsplit_shared.quality import DARK_WM2, HIGH_SUN_COS_ZENITH, NIGHT_COS_ZENITH, ZERO_SHARE
-from pvsplit_shared.status import Status
+from pvsplit_shared.physics.plant import plant_kw
+from pvsplit_shared.quality import (
+    COLUMNS,
+    DARK_WM2,
+    GHI_RANGE_WM2,
+    HIGH_SUN_COS_ZENITH,
+    NIGHT_COS_ZENITH,
+    TEMP_RANGE_C,
+    ZERO_SHARE,
+)
 from pvsplit_trainer.checks.clouds import SIGNIFICANT, response
 from pvsplit_trainer.checks.findings import between, offset_text
 from pvsplit_trainer.checks.meter_clock import check_meter_clock
+from pvsplit_trainer.checks.meter_day import meter_offset_s
 from pvsplit_trainer.checks.quality_view import Mask, QualityView, group_means
 from pvsplit_trainer.checks.sun_clock import sun_offset_s
 from pvsplit_trainer.measurements import Measurements
@@ -28,7 +37,6 @@ _STEP_S = 900.0
 _LEAST_ROWS = 12
 _LEAST_DAYS = 2  # one day can be anything
 _LATE_S = 1500.0  # haze, hills and a satellite's timing move a day by less; half an hour is the least slip of a zone
-_LATE_BY_METER_S = 2700.0  # demand's own rhythm moves the meter's day too
 _TOO_BRIGHT = 1.6  # times a clear sky, over a whole day
 _FAR = 3.0  # times off; weather, wear and added panels stay within it, and the least slip of a unit is 4
 _BEYOND_ANY_PLANT = 10.0  # times the model's
@@ -70,26 +78,27 @@ class _Evidence:
     @cached_property
     def clear_kw(self) -> Array:
         """What the plant gives under a clear sky, in each of the meter's rows."""
-        return self._run(self.meter, np.nan, self.meter.clear_wm2, "pv_model_kw")
+        return self._plant_kw(self.meter, self.meter.clear_wm2)
 
     @cached_property
     def model_kw(self) -> Array:
-        return self._run(self.both, np.nan, self.both.data.column("ghi_wm2"), "pv_model_kw")
+        return self._plant_kw(self.both, self.both.data.column("ghi_wm2"))
 
     @cached_property
-    def implausible(self) -> Mask:
-        status = self._run(self.meter, self.meter.data.net_kw, np.nan, "status")
-        return status.astype(np.int64) & int(Status.METER_IMPLAUSIBLE) > 0
+    def of_limit(self) -> Array:
+        """Each row's power, as a share of the most that the estimator believes."""
+        most_kw = Estimator(self.model, self.step_s).judge.rules["high"][COLUMNS.index("p_kw")]
+        return np.asarray(np.abs(self.meter.data.net_kw) / most_kw)
 
     @property
     def has_pv(self) -> bool:
         return self.model.capacity.low_kwp > 0
 
-    def _run(self, view: QualityView, net_kw: Array | float, ghi_wm2: Array | float, field: str) -> Array:
-        data = view.data
-        net, light = (np.broadcast_to(each, len(data)).astype(np.float64) for each in (net_kw, ghi_wm2))
-        rows = Estimator(self.model, data.step_s).run(data.time_s, net, light, data.column("temp_c"))
-        return np.nan_to_num(rows[:, Estimate._fields.index(field)])
+    def _plant_kw(self, view: QualityView, ghi_wm2: Array) -> Array:
+        data, plant = view.data, self.model.plant
+        temp_c = data.column("temp_c").clip(*TEMP_RANGE_C)
+        temp_c = np.where(np.isfinite(temp_c) & plant.uses_temperature, temp_c, plant.assumed_temp_c)
+        return plant_kw(self.model.site, plant, data.time_s, data.step_s, ghi_wm2.clip(*GHI_RANGE_WM2), temp_c)
 
 
 def _sign(evidence: _Evidence) -> Iterator[_Doubt]:
@@ -172,11 +181,16 @@ def _power_unit(evidence: _Evidence) -> Iterator[_Doubt]:
     view, step_h = evidence.meter, evidence.step_s / 3600
     net_kw, sizes = view.data.net_kw, {"W": 1e3, "MW": 1e-3, "kWh": step_h, "Wh": 1e3 * step_h}
     rows = _daily(view, 1.0)
-    plant_kw = float(evidence.clear_kw.max())
+    peak_kw = float(evidence.clear_kw.max())
     times = _answer_to_clouds(evidence)
-    exported = -np.quantile(net_kw, 0.005) / max(plant_kw, evidence.model.capacity.kwp, 1e-9) * evidence.has_pv
-    implausible = _daily(view, evidence.implausible) / rows
-    if implausible.mean() > 0.05 or exported > _FAR or (times and times[0] > _FAR):
+    exported = -np.quantile(net_kw, 0.005) / max(peak_kw, evidence.model.capacity.kwp, 1e-9) * evidence.has_pv
+    implausible = _daily(view, evidence.of_limit > 1) / rows
+    if (
+        implausible.mean() > 0.05
+        or np.quantile(evidence.of_limit, 0.75) > 1 / _FAR
+        or exported > _FAR
+        or (times and times[0] > _FAR)
+    ):
         cause = "power is far beyond what the model knows of this site. Its unit is wrong, or the site has grown"
         is_certain = (implausible[rows >= rows.max() / 2] > 0.25).all() and (
             exported > _BEYOND_ANY_PLANT or exported <= 0
@@ -185,17 +199,17 @@ def _power_unit(evidence: _Evidence) -> Iterator[_Doubt]:
         yield _Doubt(
             cause + _cure("power", size, sizes), bool(is_certain and evidence.has_pv and len(rows) >= _LEAST_DAYS)
         )
-    elif evidence.has_pv and plant_kw and len(rows) >= _LEAST_DAYS:
+    elif evidence.has_pv and peak_kw and len(rows) >= _LEAST_DAYS:
         both = len(evidence.both.data) > len(view.data) / 2
         # Without irradiance the days may all have been dull, but even those give a tenth of a clear one.
-        expected_kw = np.quantile(evidence.model_kw, 0.99) if both else plant_kw * (0.5 if len(rows) >= 7 else 0.1)
+        expected_kw = np.quantile(evidence.model_kw, 0.99) if both else peak_kw * (0.5 if len(rows) >= 7 else 0.1)
         swing_kw = float(np.ptp(np.quantile(net_kw, [0.001, 0.999])))
         is_held = np.mean(np.abs(net_kw) <= 10 * ZERO_SHARE * swing_kw) > 0.2  # by a battery or an export limit
         is_deaf = bool(times and times[2] < 1 / _FAR**2) and not is_held
         is_small = swing_kw < expected_kw / _FAR**2 and len(rows) >= 14 if is_held else swing_kw < expected_kw / _FAR
         if is_deaf or is_small:
             cause = "power hardly answers the sunshine. Its unit is wrong, or the panels are covered or dead"
-            yield _Doubt(cause + _cure("power", times[1] if times else swing_kw / plant_kw, sizes))
+            yield _Doubt(cause + _cure("power", times[1] if times else swing_kw / peak_kw, sizes))
 
 
 def _answer_to_clouds(evidence: _Evidence) -> tuple[float, float, float] | None:
@@ -262,34 +276,10 @@ def _meter_clock(evidence: _Evidence) -> Iterator[_Doubt]:
 def _meter_day(evidence: _Evidence) -> Iterator[_Doubt]:
     """Holds the meter's sunniest days against the plant's clear day. It needs no irradiance, and is never certain."""
     view = evidence.meter
-    if not evidence.has_pv or len(_daily(view, 1.0)) < 7:
-        return
-    fits = np.array([_best_shift(evidence, view.periods(30) == each) for each in range(view.periods(30).max() + 1)])
-    shifts_s = fits[np.isfinite(fits)]
-    if len(shifts_s) and abs(late_s := float(np.median(shifts_s))) >= _LATE_BY_METER_S:
+    if evidence.has_pv and len(_daily(view, 1.0)) >= 7 and (late_s := meter_offset_s(view, evidence.clear_kw)):
         side = "later" if late_s > 0 else "earlier"
         cause = f"the meter's sunny hours come about {offset_text(late_s)} {side} than the plant's"
         yield _Doubt(cause + _clock_cure(late_s, evidence.step_s))
-
-
-def _best_shift(evidence: _Evidence, rows: Mask) -> float:
-    """How late the lower envelope of net power is against the clear day, in seconds. NaN if it shows no such day."""
-    view = evidence.meter
-    step_s = view.data.step_s
-    slot = (view.middle_s[rows] % 86400 // step_s).astype(np.int64)
-    slots = np.unique(slot)
-    if len(slots) < 0.9 * 86400 / step_s:
-        return np.nan
-    lowest_kw = np.array([np.quantile(view.data.net_kw[rows][slot == each], 0.1) for each in slots])
-    clear_kw = np.array([np.median(evidence.clear_kw[rows][slot == each]) for each in slots])
-    if not (np.ptp(lowest_kw) and np.ptp(clear_kw)):
-        return np.nan
-    shifts_s = np.arange(-43200, 43200, 300.0)
-    moved = (np.interp(slots * step_s - shift_s, slots * step_s, clear_kw, period=86400) for shift_s in shifts_s)
-    likeness = np.array([-np.corrcoef(lowest_kw, each)[0, 1] for each in moved])
-    # Only where the plant, and not demand, shapes the envelope.
-    is_plant = likeness.max() > 0.95 and lowest_kw.min() < -0.25 * clear_kw.max()
-    return float(shifts_s[likeness.argmax()]) if is_plant else np.nan
 
 
 def _holds_throughout(view: QualityView, shows: Callable[[QualityView], object], days: int) -> bool:
