@@ -96,7 +96,7 @@ def test_the_reading_options_apply_to_a_frame_as_to_a_file():
 @pytest.mark.parametrize(("face", "cure"), [(pvsplit, "export_positive=True"), (api, "--export-positive")])
 def test_what_the_command_warns_of_is_a_warning_at_the_callers_line(face, cure):
     with pytest.warns(pvsplit.DataWarning, match=cure) as caught:
-        face.estimate(MODEL, FRAME.assign(p_kw=-FRAME["p_kw"]))
+        face.estimate(MODEL, FRAME.assign(p_kw=-FRAME["p_kw"]), checks=False)
     assert caught[0].filename == __file__
 
 
@@ -191,7 +191,7 @@ def test_true_extremes_are_not_taken_for_another_unit():
     twilight = FRAME.assign(ghi_wm2=FRAME["ghi_wm2"].clip(0) / 1000, p_kw=FRAME["p_kw"].abs())
     polar = replace(MODEL, site=pvsplit.Site(-78.0, 7.5))
     assert (pvsplit.estimate(polar, twilight)["pv_kw"] == 0).all()
-    with pytest.raises(pvsplit.InputError, match="kW/m"):
+    with pytest.raises(pvsplit.InputError, match="kW/m"), pytest.warns(pvsplit.DataWarning, match="kW/m"):
         pvsplit.estimate(MODEL, twilight)
 
 

@@ -51,8 +51,11 @@ def test_estimate_writes_the_promised_columns_and_leaves_unknowns_empty(name, ca
     assert json.loads(capsys.readouterr().out)["statuses"] == {"ok": 669, "unknown+no_meter+no_irradiance": 3}
 
 
-def test_estimate_warns_of_a_reversed_sign(capsys):
-    assert main(["estimate", str(RELEASED_MODEL), "data.csv", "-o", "out.csv", "--export-positive"]) == 0
+def test_estimate_refuses_a_reversed_sign_unless_told_not_to_check(capsys):
+    words = ["estimate", str(RELEASED_MODEL), "data.csv", "-o", "out.csv", "--export-positive"]
+    assert main(words) == 2
+    assert "sign of power looks reversed" in capsys.readouterr().err
+    assert main([*words, "--no-checks"]) == 0
     assert "export in the dark" in capsys.readouterr().err
 
 
@@ -104,10 +107,8 @@ def test_progress_shows_on_a_terminal():
 
 def test_quiet_keeps_warnings_and_verbose_names_the_steps(capsys):
     def said(*before, after=()):
-        assert (
-            main([*before, "estimate", str(RELEASED_MODEL), "data.csv", "-o", "o.csv", "--export-positive", *after])
-            == 0
-        )
+        doubtful = ["data.csv", "--export-positive", "--no-checks"]
+        assert main([*before, "estimate", str(RELEASED_MODEL), *doubtful, "-o", "o.csv", *after]) == 0
         return capsys.readouterr().err.splitlines()
 
     quiet, usual, verbose = said(after=["--quiet"]), said(), said("--verbose")

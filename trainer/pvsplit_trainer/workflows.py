@@ -8,6 +8,7 @@ import pandas as pd
 from pvsplit_shared.model import Model, Site
 from pvsplit_shared.status import REASONS
 from pvsplit_trainer import estimation
+from pvsplit_trainer.checks.against_model import check_against_model
 from pvsplit_trainer.checks.screen import Screening, screen, unchecked
 from pvsplit_trainer.checks.units import refuse_implausible_units
 from pvsplit_trainer.durations import duration_text
@@ -45,6 +46,7 @@ def train(data: Measurements, site: Site, settings: MethodSettings, *, checks: b
 def estimate(model: Model, data: Measurements, *, checks: bool = True) -> pd.DataFrame:
     log.debug("Estimating %s.", _extent(data))
     if checks:
+        check_against_model(model, data)
         refuse_implausible_units(data, model.site)
     table = estimation.estimate(model, data)
     note(

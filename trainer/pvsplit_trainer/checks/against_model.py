@@ -129,7 +129,8 @@ def _sign(evidence: _Evidence) -> Iterator[_Doubt]:
     elif throughout:
         cause = "the sign of power looks reversed: the meter shows export in the dark, and no import"
         yield _Doubt(
-            f"{cause}. If it counts export as positive, add --export-positive", bool(by_night.sum() >= _LEAST_DAYS)
+            f"{cause}. Add --export-positive if the meter counts export as positive, or else take that option away",
+            bool(by_night.sum() >= _LEAST_DAYS),
         )
     elif evidence.model.capacity.kwp and _rises_with_the_sun(view, wrong):
         yield _Doubt(f"the sign of power looks reversed {_when(view, wrong)}: the meter shows export in the dark")
