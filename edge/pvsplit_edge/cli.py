@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib.metadata import version
 
-from pvsplit_edge.commands import check, init, model, run, scan, simulate, status
+from pvsplit_edge.commands import check, init, learn, model, run, scan, simulate, status
 from pvsplit_edge.text_files import printable
 from pvsplit_shared.errors import InputError
 
-_COMMANDS = (init, run, check, scan, status, model, simulate)
+_COMMANDS = (init, run, check, scan, status, model, learn, simulate)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

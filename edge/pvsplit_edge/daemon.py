@@ -4,11 +4,9 @@ pollers -> cycle -> snapshot -> outputs, daily log, journal, status socket
 """
 
 import fcntl
-import hashlib
 import logging
 import os
 import signal
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -23,11 +21,13 @@ from pvsplit_edge.cycle.cycle import Cycle, Finding
 from pvsplit_edge.cycle.pacing import CycleInput, live_cycle_inputs, replay_cycle_inputs
 from pvsplit_edge.inputs.pollers import pollers_for
 from pvsplit_edge.outputs import status_socket
+from pvsplit_edge.service.identity import gateway_id
 from pvsplit_edge.service.journal import Journal, say
 from pvsplit_edge.service.notify import Notifier
 from pvsplit_edge.snapshot import Alarm, Snapshot, Timing
 from pvsplit_edge.storage.active_model import ModelWatcher
 from pvsplit_edge.storage.daily_log import DailyLog
+from pvsplit_edge.storage.learning_watch import LearningWatch
 from pvsplit_edge.storage.state import State
 from pvsplit_edge.timing.schedule import Deadlines
 from pvsplit_shared.errors import InputError
@@ -47,6 +47,7 @@ class Daemon:
         self._state = State(config.state_dir)
         self._log = DailyLog(config.state_dir / "log", config.log)
         self._models = ModelWatcher(config.model, config.cycle_s, self._state)
+        self._learning = LearningWatch(config)
         self._journal = Journal(self._notifier)
         self.latest: Snapshot | None = None
 
@@ -110,11 +111,8 @@ class Daemon:
                 cycle_input.overruns,
                 began_s - started_s,
             )
-            self._publish(
-                cycle.step(
-                    cycle_input.tick, cycle_input.readings, timing, cycle_input.expires_s, self._outside_findings()
-                )
-            )
+            outside = self._outside_findings(), self._learning.record
+            self._publish(cycle.step(cycle_input.tick, cycle_input.readings, timing, cycle_input.expires_s, *outside))
             self._notifier.feed_watchdog()
             work_s = time.monotonic() - began_s
 
@@ -125,6 +123,8 @@ class Daemon:
         for name, output in self._outputs.items():
             if problem := self._output_errors.get(name) or output.problem:
                 yield Alarm.OUTPUT_FAULT, name, problem
+        if problem := self._learning.problem:
+            yield Alarm.LEARNING_FAILED, "learning", problem
 
     def _publish(self, snapshot: Snapshot) -> None:
         self._output_errors = {}
@@ -152,6 +152,7 @@ class Daemon:
                 self._models.reload()
                 self._notifier.send("READY=1")
             self._models.reload_if_changed()
+            self._learning.refresh()
             self._state.save_if_due()
             self._log.flush_if_due()
 
@@ -191,12 +192,4 @@ def _claim(state_dir: Path) -> None:
 
 def _output_context(config: Config) -> outputs.Context:
     links = {device.role: ", ".join(filter(None, [str(device.link), device.address])) for device in config.devices}
-    return outputs.Context(config.folder, _gateway_id(config.state_dir), version("pvsplit"), config.state_dir, links)
-
-
-def _gateway_id(state_dir: Path) -> str:
-    try:
-        machine = Path("/etc/machine-id").read_bytes()
-    except OSError:
-        machine = b""
-    return hashlib.sha256((machine or socket.gethostname().encode()) + bytes(state_dir.resolve())).hexdigest()[:12]
+    return outputs.Context(config.folder, gateway_id(config.state_dir), version("pvsplit"), config.state_dir, links)

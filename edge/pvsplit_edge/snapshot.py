@@ -9,6 +9,7 @@ from enum import IntEnum, IntFlag
 from typing import Any
 
 from pvsplit_edge.readings import Role
+from pvsplit_shared.model_slot import LearningRecord
 from pvsplit_shared.status import Status
 
 ESTIMATE_COLUMNS = ("pv_kw", "load_kw", "pv_model_kw", "pv_low_kw", "pv_high_kw")
@@ -26,6 +27,7 @@ class Alarm(IntFlag):
     EXPORT_IN_DARK = 1 << 14
     LIGHT_AT_NIGHT = 1 << 15
     OUTPUT_FAULT = 1 << 16
+    LEARNING_FAILED = 1 << 30
 
 
 class Health(IntEnum):
@@ -89,6 +91,7 @@ class Snapshot:
     power_exponent: int  # the site's lasting power of ten for watts in 16-bit registers
     model: ModelFacts | None
     timing: Timing
+    learning: LearningRecord | None = None  # None on a gateway that does not learn
 
     def value(self, role: Role) -> float:
         return self.inputs[role].value if role in self.inputs else math.nan
@@ -128,6 +131,7 @@ class Snapshot:
                 "problems": dict(self.problems),
                 "devices": devices,
                 "model": asdict(self.model) if self.model else None,
+                "learning": asdict(self.learning) if self.learning else None,
                 "timing": asdict(self.timing),
             }
         )

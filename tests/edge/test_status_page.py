@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from pvsplit_edge.readings import Role
 from pvsplit_edge.snapshot import Alarm, Timing
+from pvsplit_shared.model_slot import LearningRecord, Round
 from pvsplit_shared.status import REASONS, Status
 from tests.support.gateway import PATIENCE_S, wait_for
 from tests.support.outputs import CONTEXT, serving
@@ -69,6 +70,15 @@ def test_the_curve_is_the_sites_day_and_breaks_where_nothing_is_known(page):
         page.goto(site.url)
         for name in ("pv", "band", "demand"):
             expect(page.locator(f"#chart path.{name}")).to_have_count(3)
+
+
+def test_it_tells_what_learning_last_did_as_text(page):
+    learnt = Round("2025-06-03T02:00:10Z", "replaced", "it explains more", 33, "0badcafe")
+    record = LearningRecord(held_since="2025-06-20T09:00:00Z").after(learnt)
+    with serving(snapshot(learning=record.after(Round("2025-06-10T02:00:10Z", "kept", "<b>snow</b>")))) as site:
+        page.goto(site.url)
+        for text in ("3 Jun, from 33 days", "10 Jun, kept: <b>snow</b>", "held since the rollback on 20 Jun"):
+            expect(page.locator("#model")).to_contain_text(text)
 
 
 def test_faults_are_put_in_words_and_unknown_is_never_zero(page):

@@ -29,12 +29,15 @@ from pvsplit_edge.inputs import plugin_of
 from pvsplit_edge.inputs.pollers import pollers_for
 from pvsplit_edge.outputs import status_socket
 from pvsplit_edge.readings import Reading, Role, estimator_inputs
+from pvsplit_edge.service.identity import gateway_id
 from pvsplit_edge.snapshot import iso_time
+from pvsplit_edge.storage.learning_watch import LearningWatch
 from pvsplit_edge.timing.clock import ClockJudge
 from pvsplit_shared import quality
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Model
 from pvsplit_shared.model_file import load_model
+from pvsplit_shared.model_slot import ModelSlot
 
 _OUTPUT_START_S = 0.1  # for an output's thread to make its first attempt, which closing then waits for
 _SIGNS = {Role.METER: ("import", "export"), Role.BATTERY: ("charging", "discharging")}
@@ -53,6 +56,8 @@ def run(options: argparse.Namespace) -> int:
     if options.files_only:
         return 0
     results = [_check_state(config), clock_ok := _check_clock(config)]
+    if (learning := LearningWatch(config)).record or learning.problem:
+        results.append(_verdict("learning", learning.problem, "ok"))
     status = status_socket.ask(config.state_dir)
     results += _check_daemon(status) if status else _check_outputs(config)
     readings = {device.role: _check_device(device) for device in config.devices}
@@ -96,7 +101,9 @@ def _verdict(label: str, problem: str, otherwise: str) -> bool:
 def _check_model(path: Path) -> Model | None:
     if path.is_fifo():
         raise InputError(f"the model {path} is a pipe; use `pvsplit-edge model install`")
-    model = load_model(path) if os.path.lexists(path) else None
+    # On a learning gateway, a link waits for the first model. Elsewhere, a link to nothing is a mistake.
+    awaited = path.is_symlink() and not path.exists() and ModelSlot(path).record.is_symlink()
+    model = load_model(path) if os.path.lexists(path) and not awaited else None
     _line("model", f"ok, {describe_model(model)}" if model else f"none at {path}, so the daemon will only log")
     return model
 
@@ -131,9 +138,7 @@ def _check_daemon(status: dict[str, Any]) -> list[bool]:
 
 def _check_outputs(config: Config) -> list[bool]:
     """Each is started and closed again, and is given no estimate in between."""
-    from pvsplit_edge.daemon import _gateway_id
-
-    context, results = outputs.Context(config.folder, _gateway_id(config.state_dir), version("pvsplit")), []
+    context, results = outputs.Context(config.folder, gateway_id(config.state_dir), version("pvsplit")), []
     started: dict[str, outputs.Output] = {}
     with ExitStack() as closing:  # All at once, so that two on one port show.
         for name, settings in config.outputs.items():

@@ -6,10 +6,12 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from pvsplit_edge.commands import add_config_argument, show
+from pvsplit_edge.commands import add_config_argument, describe_learning, show
 from pvsplit_edge.config import load_config
 from pvsplit_edge.outputs import status_socket
 from pvsplit_edge.text_files import printable
+from pvsplit_shared.model_slot import LearningRecord
+from pvsplit_shared.records import parse_record
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,6 +45,8 @@ def _lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "demand", _figure(status["load_kw"], "kW")
     yield "energy", _figure(status["energy_kwh"], "kWh")
     yield "model", f"{model['id']}, {model['capacity_kwp']:.1f} kWp" if model else "none"
+    if status.get("learning"):
+        yield from describe_learning(parse_record(LearningRecord, status["learning"]))
     yield "cycle", f"{timing['cycles']} of {timing['cycle_s']:g} s, the last in {1000 * timing['cycle_time_s']:.2f} ms"
     yield "", f"worst lateness {1000 * timing['worst_lateness_s']:.1f} ms, overruns {timing['overruns']}"
     yield "", ""

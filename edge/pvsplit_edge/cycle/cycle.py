@@ -11,6 +11,7 @@ from pvsplit_edge.storage.active_model import ActiveModel, ModelWatcher
 from pvsplit_edge.storage.state import State
 from pvsplit_edge.timing.clock import Tick
 from pvsplit_shared.estimator import Estimate
+from pvsplit_shared.model_slot import LearningRecord
 from pvsplit_shared.quality import Judge, judge_of, judge_row
 from pvsplit_shared.status import Status
 
@@ -31,7 +32,13 @@ class Cycle:
         self._last_judge: Judge | None = None
 
     def step(
-        self, tick: Tick, readings: Mapping[Role, Reading], timing: Timing, expires_s: float, outside: Iterable[Finding]
+        self,
+        tick: Tick,
+        readings: Mapping[Role, Reading],
+        timing: Timing,
+        expires_s: float,
+        outside: Iterable[Finding],
+        learning: LearningRecord | None = None,
     ) -> Snapshot:
         """`outside` is what is wrong with the parts that the cycle does not see."""
         model = self._models.active
@@ -61,6 +68,7 @@ class Cycle:
             power_exponent=self._state.power_exponent,
             model=model.facts if model else None,
             timing=timing,
+            learning=learning,
         )
 
     def _estimate(self, model: ActiveModel, tick: Tick, row: tuple[float, float, float, float]) -> Estimate:

@@ -13,6 +13,7 @@ from pvsplit_shared.errors import InputError
 from pvsplit_shared.estimator import Estimator
 from pvsplit_shared.model import Capacity, Model, Plant, Site, Training
 from pvsplit_shared.model_file import checksum, load_model
+from pvsplit_shared.model_slot import same_place
 from pvsplit_shared.physics.planes import planes_deg
 from pvsplit_shared.physics.sun import sun_vector
 from pvsplit_shared.quality import Override, judge_of, judge_row
@@ -95,6 +96,9 @@ class ModelWatcher:
             if remembered.state:
                 with suppress(InputError):  # At another step, or after an upgrade, the memory alone carries over.
                     active.estimator.state = remembered.state
+        elif self.active and self.active.model is not model and same_place(self.active.model.site, model.site):
+            with self.active.stepping:
+                active.estimator.inherit(self.active.estimator)
         self._state.adopt(model.capacity.kwp)
         self.active = active
 

@@ -22,7 +22,7 @@ from pvsplit_shared.records import Within
 from pvsplit_shared.status import Status
 
 _JSON = "application/json"
-_SPOILS_LOGGING = Alarm.MODEL_REFUSED | Alarm.CLOCK_UNTRUSTED | Alarm.DISK_FAULT
+_SPOILS_LOGGING = Alarm.MODEL_REFUSED | Alarm.CLOCK_UNTRUSTED | Alarm.DISK_FAULT | Alarm.LEARNING_FAILED
 _SECRETS = re.compile(r"(?<=//)[^/ ]*@|\?\S*")  # where a link could hold one: its login and its query
 
 

@@ -34,6 +34,8 @@ def verdict(snapshot: Snapshot) -> Verdict:
         return Verdict("warn", "No model yet, and a problem", reasons)
     if awaits_model:
         what_next = "PV and demand stay unknown until a model has been trained on the logs."
+        if snapshot.learning:
+            what_next = "The gateway learns its first model at night, once it has logged two days of daylight."
         return Verdict("calm", "Logging, with no model yet", [what_next, *reasons])
     if not snapshot.valid:
         return Verdict("bad", "No estimate", reasons or [_sentence(REASONS[Status.UNKNOWN])])

@@ -40,7 +40,8 @@ function show() {
   fill("#curves-note", status.curves_note && `${capitalised(status.curves_note)}.`);
   const devices = Object.entries(status.devices);
   fill("#devices ul", devices.map(([role, device]) => deviceItem(role, device, status.links[role], old)));
-  for (const [card, facts] of [["#model", modelFacts(status)], ["#cycle", cycleFacts(status)]]) {
+  const model = [...modelFacts(status), ...learningFacts(status)];
+  for (const [card, facts] of [["#model", model], ["#cycle", cycleFacts(status)]]) {
     fill(`${card} dl`, facts.map(([name, value]) => element("div", [element("dt", name), element("dd", value)])));
   }
 }

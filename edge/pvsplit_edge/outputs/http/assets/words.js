@@ -84,6 +84,15 @@ function modelFacts({ model, energy_kwh: energy }) {
   ];
 }
 
+function learningFacts({ learning }) {
+  if (!learning) return [];
+  const { learnt, latest, held_since: held } = learning, day = (time) => dayAndMonth(new Date(time));
+  const facts = [["Last learnt", learnt ? `${day(learnt.time)}, from ${count(learnt.days, "day")}` : "not yet"]];
+  if (latest) facts.push(["Last round", `${day(latest.time)}, ${latest.outcome}: ${latest.reason}`]);
+  if (held) facts.push(["Learning", `held since the rollback on ${day(held)}`]);
+  return facts;
+}
+
 function cycleFacts({ timing }) {
   const milliseconds = (seconds) => `${fixed(1000 * seconds, 2)} ms`;
   return [
