@@ -26,6 +26,8 @@ def test_the_demo_tracks_the_truth_serves_its_page_and_cleans_up(tmp_path):
             demo.send_signal(signal.SIGTERM)
         assert demo.wait() == 0
     assert float(re.search(r"([\d.]+)% of the capacity", said)[1]) < 4
+    first, *_, last = (list(map(float, row)) for row in re.findall(r"([\d.]+) kW +([\d.]+) kW", said))
+    assert last[0] < first[0] and last[1] < first[1]  # Learning lowers the error, and narrows the band.
     assert not any(tmp_path.iterdir())
     with pytest.raises(OSError):
         direct.open(address)

@@ -27,6 +27,14 @@ def write_plain_csv(data, path, truth=False):
     return path
 
 
+def write_logs(data, folder):
+    """As a gateway keeps them, a file for each day."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for day, rows in data.frame.groupby(data.frame.index.date):
+        write_plain_csv(Measurements(rows, data.step_s), folder / f"pvsplit-v1-{day}.csv")
+    return folder
+
+
 def flat_model(kwp=10.0, site=PAPER_SITE):
     """An untrained model of one horizontal array."""
     planes = planes_deg(site.latitude_deg)

@@ -1,7 +1,7 @@
 """Recover rooftop PV and demand from one net meter.
 
-    model = pvsplit.train(frame, pvsplit.Site(47.5, 7.5))
-    table = pvsplit.estimate(model, frame)
+    table = pvsplit.split(frame, pvsplit.Site(47.5, 7.5))
+    later = pvsplit.estimate(table.model, later_frame)
 
 Bad input raises `InputError`. Doubts about the data arrive as a `DataWarning`, and notes go to the logger `pvsplit`.
 Each name is imported on first use, so the base install can load a model and run an `Estimator`. Whatever takes a
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 _HOMES = {
     "DataWarning": "pvsplit_shared.errors",
+    "Decision": "pvsplit_trainer.learning.policy",
     "Estimate": "pvsplit_shared.estimator",
     "Estimator": "pvsplit_shared.estimator",
     "EstimatorState": "pvsplit_shared.estimator_state",
@@ -21,21 +22,27 @@ _HOMES = {
     "Model": "pvsplit_shared.model",
     "Report": "pvsplit._functions",
     "Site": "pvsplit_shared.model",
+    "SplitTable": "pvsplit._functions",
     "Status": "pvsplit_shared.status",
     "estimate": "pvsplit._functions",
+    "learn": "pvsplit._functions",
     "load_model": "pvsplit_shared.model_file",
     "read": "pvsplit._functions",
     "report": "pvsplit._functions",
     "save_model": "pvsplit_shared.model_file",
+    "split": "pvsplit._functions",
     "train": "pvsplit._functions",
 }
 
 if TYPE_CHECKING:
     from pvsplit._functions import MethodSettings as MethodSettings
     from pvsplit._functions import Report as Report
+    from pvsplit._functions import SplitTable as SplitTable
     from pvsplit._functions import estimate as estimate
+    from pvsplit._functions import learn as learn
     from pvsplit._functions import read as read
     from pvsplit._functions import report as report
+    from pvsplit._functions import split as split
     from pvsplit._functions import train as train
     from pvsplit_shared.errors import DataWarning as DataWarning
     from pvsplit_shared.errors import InputError as InputError
@@ -47,6 +54,7 @@ if TYPE_CHECKING:
     from pvsplit_shared.model_file import load_model as load_model
     from pvsplit_shared.model_file import save_model as save_model
     from pvsplit_shared.status import Status as Status
+    from pvsplit_trainer.learning.policy import Decision as Decision
 else:
     __all__ = list(_HOMES)
 

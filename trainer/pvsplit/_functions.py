@@ -1,6 +1,7 @@
 """The public functions. Each converts its arguments, runs a workflow with its flags reworded, and converts back."""
 
 import html
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -9,13 +10,20 @@ import pandas as pd
 
 from pvsplit._arguments import as_arguments
 from pvsplit._conversion import Data, FileName, Location, checked_model, readings_of, site_of
+from pvsplit_shared.errors import InputError
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.model import Model, Site
+from pvsplit_shared.model_slot import ModelSlot
 from pvsplit_trainer import workflows
+from pvsplit_trainer.learning.policy import Decision, decide
+from pvsplit_trainer.learning.rounds import learn_in_place, site_to_learn_at
+from pvsplit_trainer.learning.telling import warn_of
 from pvsplit_trainer.messages import reworded
 from pvsplit_trainer.methods import settings
 from pvsplit_trainer.report.page import page_of
 from pvsplit_trainer.report.summary import summary_of
+from pvsplit_trainer.split_summary import split_summary
+from pvsplit_trainer.splitting import Period
 
 
 def read(
@@ -115,17 +123,18 @@ def train(
         2018, doi 10.1109/TII.2018.2791932. Methods A to D are theirs; docs/method.md describes "auto".
     """
     with reworded(as_arguments):
-        place, chosen = site_of(site), method if isinstance(method, settings.MethodSettings) else MethodSettings(method)
+        place, chosen = site_of(site), _settings_of(method)
         return workflows.train(readings_of(data, reading).data, place, chosen, checks=checks).model
 
 
-def estimate(model: Model, data: Data, *, checks: bool = True, **reading: Any) -> pd.DataFrame:
+def estimate(model: Model, data: Data, *, learn: bool = False, checks: bool = True, **reading: Any) -> pd.DataFrame:
     """Split net power into PV and demand. Each row depends only on itself and on earlier rows, as on a gateway.
 
     Args:
         model: From `train` or `load_model`.
         data: As for `train`, at any time step.
-        checks: False takes the readings as they are, even if their unit looks wrong.
+        learn: True improves the model on the way, night after night, as a learning gateway does.
+        checks: False takes the readings as they are, even if their unit, sign or clock looks wrong.
         **reading: The options of `read`.
 
     Returns:
@@ -134,7 +143,7 @@ def estimate(model: Model, data: Data, *, checks: bool = True, **reading: Any) -
         NaN means unknown. `status` is "ok", or names of flags joined by "+"; `Status.from_text` gives their reasons.
 
     Raises:
-        InputError: The data cannot be read, or its unit looks wrong.
+        InputError: The data cannot be read, or its unit, sign or clock looks wrong.
 
     Warns:
         DataWarning: The data contradicts the model, as with a reversed sign or a changed plant.
@@ -152,7 +161,133 @@ def estimate(model: Model, data: Data, *, checks: bool = True, **reading: Any) -
     """
     with reworded(as_arguments):
         readings = readings_of(data, reading, checked_model(model).training.step_s)
+        if learn:
+            return readings.localised(workflows.estimate_while_learning(model, readings.data, checks=checks).table)
         return readings.localised(workflows.estimate(model, readings.data, checks=checks))
+
+
+class SplitTable(pd.DataFrame):
+    """The table that `split` gives. What is derived from it is a plain DataFrame, without these attributes.
+
+    Attributes:
+        model: Of the plant as it is at the end of the data.
+        periods: Each stretch in which the plant had one size, with its `first` and `last` time and its `model`.
+        summary: As `pvsplit split --json` prints it, with the energy by month in kWh.
+
+    Example:
+        >>> pv_kwh = pvsplit.split(frame, model.site).summary["months"][0]["pv_kwh"]
+        >>> pv_kwh["low"] < pv_kwh["best"] < pv_kwh["high"]
+        True
+    """
+
+    _metadata = ["model", "periods", "summary"]  # noqa: RUF012 - pandas' own way to tell attributes from columns
+    model: Model
+    periods: tuple[Period, ...]
+    summary: dict[str, Any]
+
+
+def split(
+    data: Data,
+    site: Site | Location,
+    method: str | settings.MethodSettings = "auto",
+    *,
+    checks: bool = True,
+    **reading: Any,
+) -> SplitTable:
+    """From readings to PV and demand in one go. It trains on all the rows, and uses later ones to improve earlier ones.
+
+    Where the plant changed, each period gets its own model. No row is dropped.
+
+    Args:
+        data: As for `train`.
+        site: A `Site`, or a `pvlib.location.Location`.
+        method: As for `train`.
+        checks: False trains one model on every row, for when a check is mistaken.
+        **reading: The options of `read`.
+
+    Returns:
+        A DataFrame as from `estimate`, with power in kW. It also has a `model`, `periods` and a `summary`.
+
+    Raises:
+        InputError: The checks refuse the data, as they would for `train`.
+
+    Warns:
+        DataWarning: For each thing that the checks found.
+
+    Example:
+        >>> table = pvsplit.split(frame, pvsplit.Site(47.5, 7.5))
+        >>> len(table) == len(frame), 28 < table.model.capacity.kwp < 42
+        (True, True)
+
+    References:
+        See `train`. docs/learning.md describes the periods and the intervals.
+    """
+    with reworded(as_arguments):
+        place, readings = site_of(site), readings_of(data, reading)
+        result = workflows.split(readings.data, place, _settings_of(method), checks=checks)
+    table = SplitTable(readings.localised(result.table))
+    table.model, table.summary = result.trained.model, split_summary(result, readings.data)
+    table.periods = tuple(
+        Period(each.first.tz_convert(readings.zone), each.last.tz_convert(readings.zone), each.model)
+        for each in result.periods
+    )
+    return table
+
+
+def learn(
+    data: Data,
+    model: Model | FileName | None = None,
+    site: Site | Location | None = None,
+    *,
+    checks: bool = True,
+    **reading: Any,
+) -> Decision:
+    """Make a first model once the data allows, or improve one.
+
+    A new model is taken only if it explains recent days that it was not fitted on at least as well as the old one.
+
+    Args:
+        data: As for `train`: all that has been measured so far, of which the last year is used.
+        model: The model to improve, if any. Or its file, which is then made or replaced as by `pvsplit learn`.
+        site: A `Site`, or a `pvlib.location.Location`. Only a first model needs it.
+        checks: False trains without the checks, for when one is mistaken.
+        **reading: The options of `read`.
+
+    Returns:
+        What was done and why. Its `model` is the one to use from now on, or None while there is too little data.
+
+    Raises:
+        InputError: The data cannot be read, or the checks refuse it.
+
+    Warns:
+        DataWarning: For each thing that the checks found in the data of a new model.
+
+    Example:
+        >>> first = pvsplit.learn(frame.loc[:"2025-05-03"], site=model.site)
+        >>> first.outcome
+        'created'
+        >>> pvsplit.learn(frame, first.model).test_days
+        ('2025-05-04', '2025-05-06')
+
+    References:
+        See `train`. docs/learning.md gives the rules of a round.
+    """
+    with reworded(as_arguments):
+        place = None if site is None else site_of(site)
+        if isinstance(model, str | os.PathLike):
+            slot = ModelSlot(Path(model))
+            decision = learn_in_place(slot, lambda: readings_of(data, reading).data, place, checks=checks)
+        else:
+            place = site_to_learn_at(None if model is None else checked_model(model), place)
+            decision = decide(model, readings_of(data, reading).data, place, checks=checks)
+        if decision.outcome == "failed":
+            raise InputError(decision.reason)
+        warn_of(decision)
+    return decision
+
+
+def _settings_of(method: str | settings.MethodSettings) -> settings.MethodSettings:
+    return method if isinstance(method, settings.MethodSettings) else MethodSettings(method)
 
 
 class Report(str):

@@ -1,11 +1,17 @@
 """From measurements to their PV in one go, with a model for each period in which the plant had one size."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
+from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Model, Site
-from pvsplit_trainer.estimation import estimate
+from pvsplit_trainer.checks.screen import Screening
+from pvsplit_trainer.hindsight import estimate_with_hindsight
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.training import Trained, train
@@ -19,6 +25,9 @@ class Period:
     last: pd.Timestamp
     model: Model
 
+    def rows_of(self, data: Measurements) -> Measurements:
+        return replace(data, frame=data.frame.loc[self.first : self.last])
+
 
 @dataclass(frozen=True)
 class Split:
@@ -26,8 +35,32 @@ class Split:
     trained: Trained  # for the latest period; its screening is that of all the data
     periods: tuple[Period, ...]
 
+    @property
+    def screening(self) -> Screening:
+        """Without the warning that a change of capacity costs the rows before it, since here it costs none."""
+        screening = self.trained.screening
+        return replace(screening, findings=tuple(each for each in screening.findings if each.code != "capacity_change"))
+
 
 def split(data: Measurements, site: Site, settings: MethodSettings, *, checks: bool = True) -> Split:
     trained = train(data, site, settings, checks=checks)
-    period = Period(data.frame.index[0], data.frame.index[-1], trained.model)
-    return Split(estimate(trained.model, data), trained, (period,))
+    *earlier, latest = _cut(data, site, trained.screening.history.changes)
+    models = [*(_model_of(part, site, settings, trained) for part in earlier), trained.model]
+    parts = list(zip([*earlier, latest], models, strict=True))
+    table = pd.concat([estimate_with_hindsight(model, part) for part, model in parts])
+    return Split(
+        table, trained, tuple(Period(part.frame.index[0], part.frame.index[-1], model) for part, model in parts)
+    )
+
+
+def _cut(data: Measurements, site: Site, changes: tuple[date, ...]) -> list[Measurements]:
+    days = np.array(changes, "datetime64[D]").astype(np.int64)
+    bounds = np.unique([0, *np.searchsorted(data.solar_day(site.longitude_deg), days), len(data)])
+    return [replace(data, frame=data.frame.iloc[first:end]) for first, end in pairwise(bounds)]
+
+
+def _model_of(part: Measurements, site: Site, settings: MethodSettings, latest: Trained) -> Model:
+    """A period that cannot be trained on gets the latest model, and the estimator follows its size from the meter."""
+    with suppress(InputError):
+        return train(part, site, settings, start=latest.model if latest.screening.pv_detected else None).model
+    return latest.model

@@ -7,11 +7,13 @@ import pandas as pd
 
 from pvsplit_shared.model import Model, Site
 from pvsplit_shared.status import REASONS
-from pvsplit_trainer import estimation
+from pvsplit_trainer import estimation, splitting
 from pvsplit_trainer.checks.against_model import check_against_model
 from pvsplit_trainer.checks.screen import Screening, screen, unchecked
 from pvsplit_trainer.checks.units import refuse_implausible_units
 from pvsplit_trainer.durations import duration_text
+from pvsplit_trainer.learning import replay
+from pvsplit_trainer.learning.telling import tell_of_replay
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.messages import log, note, relay, warn
 from pvsplit_trainer.methods.settings import MethodSettings
@@ -44,19 +46,28 @@ def train(data: Measurements, site: Site, settings: MethodSettings, *, checks: b
 
 
 def estimate(model: Model, data: Measurements, *, checks: bool = True) -> pd.DataFrame:
-    log.debug("Estimating %s.", _extent(data))
-    if checks:
-        check_against_model(model, data)
-        refuse_implausible_units(data, model.site)
+    _check_for_estimate(model, data, checks)
     table = estimation.estimate(model, data)
-    note(
-        *(
-            f"{flag.text}, in {rows:,} of the rows: {REASONS[flag]}"
-            for flag, rows in estimation.flag_rows(table).items()
-        )
-    )
-    warn(*estimate_warnings(model, data, table))
+    _tell_of_estimate(model, data, table)
     return table
+
+
+def estimate_while_learning(model: Model, data: Measurements, *, checks: bool = True) -> replay.Replay:
+    _check_for_estimate(model, data, checks)
+    replayed = replay.replay(model, data, checks=checks)
+    _tell_of_estimate(model, data, replayed.table)
+    tell_of_replay(replayed)
+    return replayed
+
+
+def split(data: Measurements, site: Site, settings: MethodSettings, *, checks: bool = True) -> splitting.Split:
+    note(f"Splitting {_extent(data)}.")
+    result = splitting.split(data, site, settings, checks=checks)
+    _tell_of(result.screening)
+    if checks:
+        check_against_model(result.trained.model, result.periods[-1].rows_of(data))
+    _tell_of_flags(result.table)
+    return result
 
 
 def report(model: Model, data: Measurements, *, checks: bool = True) -> ReportData:
@@ -64,6 +75,23 @@ def report(model: Model, data: Measurements, *, checks: bool = True) -> ReportDa
     screening = screen(data, model.site) if checks else unchecked(data, model.site)
     _tell_of(screening)
     return report_data(model, data, screening)
+
+
+def _check_for_estimate(model: Model, data: Measurements, checks: bool) -> None:
+    log.debug("Estimating %s.", _extent(data))
+    if checks:
+        check_against_model(model, data)
+        refuse_implausible_units(data, model.site)
+
+
+def _tell_of_estimate(model: Model, data: Measurements, table: pd.DataFrame) -> None:
+    _tell_of_flags(table)
+    warn(*estimate_warnings(model, data, table))
+
+
+def _tell_of_flags(table: pd.DataFrame) -> None:
+    for flag, rows in estimation.flag_rows(table).items():
+        note(f"{flag.text}, in {rows:,} of the rows: {REASONS[flag]}")
 
 
 def _tell_of(screening: Screening) -> None:

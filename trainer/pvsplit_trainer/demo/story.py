@@ -14,6 +14,9 @@ from pvsplit_shared.model_file import save_model
 from pvsplit_shared.simulation.site import Scenario, simulate
 from pvsplit_shared.simulation.weather import Climate
 from pvsplit_trainer.demo.gateway import Gateway, running_gateway
+from pvsplit_trainer.estimation import estimate
+from pvsplit_trainer.learning.policy import decide
+from pvsplit_trainer.learning.replay import replay
 from pvsplit_trainer.measurements import Measurements, time_index
 from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.summaries import training_lines
@@ -23,6 +26,7 @@ _SCENARIO = Scenario(climate=Climate(cloudiness=-0.3, changeability=0.7))
 _START, _STEP_S = pd.Timestamp("2025-05-20", tz="UTC"), 60.0
 _TRAINING_DAYS, _REPLAY_DAYS = 21, 14
 _SHOWN_ROWS = range(120, 600, 30)  # from 07:00 UTC
+_LEARNING_STEP_S = 600.0  # coarse, to keep the demo short
 _SECONDS_PER_ROW = 2.0  # while it keeps running
 
 _say = partial(print, flush=True)
@@ -35,6 +39,7 @@ def show(*, keep_running: bool) -> None:
     _say("Training on the net meter and the pyranometer alone. A first run also compiles, which takes a minute.")
     trained = train(past, _SCENARIO.site, MethodSettings())
     _say(*training_lines(trained), sep="\n")
+    _show_learning(past.coarsened(_LEARNING_STEP_S), future.coarsened(_LEARNING_STEP_S))
     with tempfile.TemporaryDirectory(prefix="pvsplit-demo-") as name:
         folder = Path(name)
         save_model(trained.model, folder / "model.json")
@@ -59,6 +64,23 @@ def _simulated_site() -> tuple[Measurements, Measurements]:
     data = Measurements(pd.DataFrame(columns, index).round(3), _STEP_S)
     past = np.arange(len(data)) < _TRAINING_DAYS * rows_per_day
     return data.where(past), data.where(~past & (index.hour >= 5) & (index.hour < 18))
+
+
+def _show_learning(past: Measurements, future: Measurements) -> None:
+    _say("\nA gateway can also learn by itself. Each of its models, tried on the same two later weeks:")
+    _say("  days   capacity, kWp    RMS error   band's width   truth in the band")
+    day = past.solar_day(_SCENARIO.site.longitude_deg)
+    first = decide(None, past.where(day < day[0] + 2), _SCENARIO.site)
+    later = replay(first.model, past).decisions.values() if first.model else ()
+    for model in (each.model for each in (first, *later) if each.is_new and each.model):
+        table, true_kw, size = estimate(model, future), future.frame["pv_kw"], model.capacity
+        error_kw = np.sqrt(((table["pv_kw"] - true_kw) ** 2).mean())
+        width_kw = (table["pv_high_kw"] - table["pv_low_kw"]).mean()
+        held = true_kw.between(table["pv_low_kw"], table["pv_high_kw"]).mean()
+        _say(
+            f"{model.training.days:6d} {size.low_kwp:7.1f} - {size.high_kwp:5.1f}"
+            f" {error_kw:9.2f} kW {width_kw:11.1f} kW {held:19.0%}"
+        )
 
 
 def _compare(gateway: Gateway, future: Measurements) -> None:
