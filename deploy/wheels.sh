@@ -2,13 +2,18 @@
 # Gathers what `install.sh --wheels DIR` needs, on a machine that has a network. See docs/install.md.
 set -euo pipefail
 
+extras=mqtt
+if [[ ${1-} == --learn ]]; then
+    extras+=,learn
+    shift
+fi
 if [[ $# != [13] || $1 == -* ]]; then
     cat >&2 <<EOF
-Usage: $0 DIR [MACHINE PYTHON]
+Usage: $0 [--learn] DIR [MACHINE PYTHON]
 
 With DIR alone, the wheels are for this machine and its python3. For 64-bit Raspberry Pi OS, add
 "aarch64 3.11" for Bookworm or "aarch64 3.13" for Trixie. A 32-bit system gets no numba, which has
-no wheel for it.
+no wheel for it. --learn adds what \`install.sh --learn\` needs.
 EOF
     exit 2
 fi
@@ -41,8 +46,9 @@ draft=$(mktemp -d)
 trap 'rm -rf "$draft"' EXIT
 python3 -m pip --quiet --disable-pip-version-check wheel --no-deps --wheel-dir "$draft" "$checkout"
 own=("$draft"/pvsplit-*.whl)
-wanted=("${own[0]}[mqtt]")
+wanted=("${own[0]}[$extras]")
 if is_32_bit "${2-}"; then
+    [[ $extras == mqtt ]] || { echo "wheels.sh: learning needs a 64-bit Python" >&2 && exit 2; }
     needs=$(python3 -c "$needs_without_numba" "$checkout/pyproject.toml")
     mapfile -t wanted <<<"$needs"
 fi

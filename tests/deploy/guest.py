@@ -12,7 +12,7 @@ from tests.support.programs import program
 SUITE = "bookworm"
 PYTHON = "3.11"
 PACKAGES = "systemd,systemd-sysv,udev,kmod,dbus,python3,python3-venv,linux-image-amd64,mbpoll"
-PATIENCE_S = 1200  # enough for a cold compile under emulation
+PATIENCE_S = 3600  # enough for a cold compile under emulation
 
 
 def bootstrap(root):
@@ -39,7 +39,7 @@ class Guest(ExitStack):
             *("-kernel", root / "vmlinuz", "-initrd", root / "initrd.img"),
             *("-append", "root=/dev/vda rw quiet console=ttyS0 systemd.debug_shell=ttyS1"),
             *_disk(root, scratch / "root.img", "4G"),
-            *_disk(payload, scratch / "payload.img", "512M"),
+            *_disk(payload, scratch / "payload.img", "1G"),
             *("-serial", f"file:{scratch}/console.log", "-serial", f"unix:{scratch}/shell,server=on,wait=off"),
             *("-serial", f"tcp:127.0.0.1:{uart_bus.port},nodelay=on"),
             *("-device", "qemu-xhci", "-chardev", f"socket,id=usb,host=127.0.0.1,port={usb_bus.port},nodelay=on"),

@@ -9,10 +9,12 @@ import zipfile
 
 import pytest
 
-from tests.deploy.test_unit import UNIT, setting
+from pvsplit_shared.model_slot import ModelSlot
+from tests.deploy.test_unit import LEARNER, TIMER, UNIT, setting
 from tests.support.programs import program
 from tests.support.reference import ROOT
 
+LEARNING = ("pandas", "pyarrow", "scipy")
 COMMAND = """
 import sys
 from importlib.metadata import distributions, version
@@ -25,7 +27,8 @@ def main():
 
 def write_wheel(folder, name, version, requires=()):
     info = f"{name}-{version}.dist-info"
-    headers = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}", "Provides-Extra: mqtt"]
+    headers = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
+    headers += ["Provides-Extra: mqtt", "Provides-Extra: learn"]
     with zipfile.ZipFile(folder / f"{name}-{version}-py3-none-any.whl", "w") as wheel:
         wheel.writestr(f"{info}/METADATA", "\n".join([*headers, *(f"Requires-Dist: {need}" for need in requires)]))
         wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
@@ -38,8 +41,9 @@ def write_wheel(folder, name, version, requires=()):
 def wheels(folder, version):
     """A release whose command prints its version and the packages beside it. Version 3 refuses any configuration."""
     (folder := folder / f"wheels {version}").mkdir()
-    write_wheel(folder, "pvsplit", version, ["numba", "numpy", "paho-mqtt; extra == 'mqtt'", "pandas; extra == 'x'"])
-    for name in ("numba", "numpy", "paho_mqtt"):
+    learning = [f"{name}; extra == 'learn'" for name in LEARNING]
+    write_wheel(folder, "pvsplit", version, ["numba", "numpy", "paho-mqtt; extra == 'mqtt'", *learning])
+    for name in ("numba", "numpy", "paho_mqtt", *LEARNING):
         write_wheel(folder, name, "1")
     return folder
 
@@ -91,6 +95,27 @@ def test_install_upgrade_and_uninstall_leave_the_users_files_alone(root, tmp_pat
     assert files(root) == users and not any(path.is_symlink() for path in root.rglob("*"))
 
 
+def test_learning_gets_a_folder_for_the_model_and_lasts_until_it_is_switched_off(root, tmp_path):
+    etc, units, offline = root / "etc/pvsplit", root / "etc/systemd/system", ("--wheels", wheels(tmp_path, "1"))
+    etc.mkdir(parents=True)
+    (etc / "edge.toml").write_text('model = "my roof.json"', "utf-16")
+    (etc / "my roof.json").write_text("mine")
+    slot, writable = ModelSlot(etc / "my roof.json"), root / "var/lib" / setting("StateDirectory", LEARNER)
+
+    for choice in (["--learn"], []):
+        result = installer(root, *offline, *choice)
+        assert result.returncode == 0, result.stderr
+        assert installed(root) == "1 numba numpy paho_mqtt pandas pyarrow scipy"
+        assert {path.name for path in units.iterdir()} == {UNIT.name, LEARNER.name, TIMER.name}
+        assert {path.resolve().parent for path in (slot.model, slot.previous, slot.record)} == {writable}
+        assert slot.model.read_text() == "mine"
+    assert "--no-learn" in installer(root, *offline, "--no-jit").stderr
+
+    assert installer(root, *offline, "--no-learn").returncode == 0
+    assert installed(root) == "1 numba numpy paho_mqtt" and [path.name for path in units.iterdir()] == [UNIT.name]
+    assert slot.model.read_text() == "mine" and not slot.record.is_symlink()
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -98,6 +123,7 @@ def test_install_upgrade_and_uninstall_leave_the_users_files_alone(root, tmp_pat
         (["--wheels"], "--wheels needs a value"),
         (["--wheels", "absent"], "there is no folder 'absent'"),
         (["--wheels", str(ROOT / "systemd")], "must hold one wheel of pvsplit, and holds 0"),
+        (["--learn", "--no-jit"], "learning needs numba"),
         (["--python", "false"], "must be Python 3.11 or later"),
     ],
 )
