@@ -4,7 +4,8 @@ import math
 
 from pvsplit_shared.filtering import belief, conditions, trends
 from pvsplit_shared.filtering.arrays import place_of_largest
-from pvsplit_shared.filtering.conditions import ADDED, CURTAILED, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
+from pvsplit_shared.filtering.conditions import ADDED, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
+from pvsplit_shared.filtering.evidence import judge_conditions
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Sample
 from pvsplit_shared.filtering.sky import LATENT, NODES
@@ -13,7 +14,6 @@ from pvsplit_shared.filtering.weighing import (
     BELOW,
     CLOUDED,
     DENSITY,
-    LIMIT_JITTER,
     PINNED,
     SCORE,
     Scene,
@@ -21,8 +21,7 @@ from pvsplit_shared.filtering.weighing import (
     weigh,
 )
 from pvsplit_shared.jit import inlined
-from pvsplit_shared.physics.irradiance import clear_sky_ghi_wm2
-from pvsplit_shared.quality import HIGH_SUN_COS_ZENITH, NO_LIGHT_WM2
+from pvsplit_shared.quality import HIGH_SUN_COS_ZENITH
 from pvsplit_shared.status import Status
 
 DRIFT_AFTER_S = 3 * DAY_S
@@ -31,10 +30,6 @@ _DRIFT_RECOVERY = 2.0  # a sound plant lowers the flag this much faster than a c
 WAKING_HOURS = (4.5, 21.5)  # in solar time. Demand at other hours says little of how it varies under the sun.
 _SCALE_TIME_S, _LOG_SCALE_RANGE = 2 * DAY_S, (-1.5, 2.5)
 _SEASON_TIME_S = 5 * DAY_S  # of daylight
-_ADDED_TIME_S = 2 * 3600.0  # of full sun
-_BRIGHT_INDEX = 0.8  # a sensor that sees this much is hardly obscured
-_AGAINST = 0.02  # the likelihood ratio of a sensor's own testimony, for each block
-_FOLLOWED = 1e-3  # from this chance on, a condition keeps the limit or the size that it was begun with
 _SUNNY = 0.05  # of the plant's size
 
 
@@ -64,7 +59,7 @@ def advance(layers: Layers, sample: Sample) -> tuple[Scene, float]:
         log_density = math.log(density)
         state.log_likelihood += log_density
     if layers.weighed > 1:
-        _judge_conditions(layers, sample, scene, step_s)
+        judge_conditions(layers, sample, scene, step_s)
     if heard:
         _learn(layers, sample, scene, step_s)
     elif sample.held_at_zero:
@@ -88,47 +83,6 @@ def _copy(layers: Layers, source: int, condition: int) -> None:
 
 
 @inlined
-def _judge_conditions(layers: Layers, sample: Sample, scene: Scene, step_s: float) -> None:
-    state, chances, densities = layers.state[0], layers.chances, layers.evidence
-    heard = not math.isnan(layers.results[DENSITY, SOUND])
-    for condition in range(conditions.CONDITIONS):
-        # A change that demand could mimic goes untold. So does a loss without irradiance, since cloud mimics that.
-        untold = condition > ADDED and abs(GAINS[condition] - 1) * scene.power_kw < layers.tune[9] * scene.hidden_kw
-        untold |= scene.blind and GAINS[condition] < 1
-        densities[condition] = layers.results[DENSITY, SOUND if untold else condition] if heard else 1.0
-    if sample.cos_zenith > 0 and sample.net_kw < 0:  # an export in daylight never looks like a reversed meter
-        densities[REVERSED] = min(densities[REVERSED], densities[SOUND])
-    clear_sun = clear_sky_ghi_wm2(sample.cos_zenith) / 1000
-    if not scene.blind and sample.cos_zenith > HIGH_SUN_COS_ZENITH:
-        if sample.clear_sky_index > _BRIGHT_INDEX:
-            densities[OBSCURED] *= _AGAINST
-            state.bright_s = sample.local_s
-        elif 1000 * scene.horizontal_sun < NO_LIGHT_WM2:
-            densities[OBSCURED] = densities[place_of_largest(densities)] / _AGAINST**2
-    conditions.reweigh(chances, densities, layers.evidence_weight, step_s, sample.cos_zenith > 0)
-    # With no sensor there is none to blame. And on one that was bright today, it was a shadow that night has ended.
-    if scene.blind if sample.cos_zenith > 0 else abs(sample.local_s - state.bright_s) < DAY_S / 2:
-        chances[SOUND], chances[OBSCURED] = chances[SOUND] + chances[OBSCURED], 0.0
-    if math.isnan(sample.net_kw) or sample.cos_zenith <= 0:
-        return
-
-    export_kw = max(-sample.net_kw, 0.0)
-    if chances[CURTAILED] < _FOLLOWED or export_kw > state.limit_kw + 3 * LIMIT_JITTER * layers.size_kw:
-        state.limit_kw = export_kw
-    elif layers.results[PINNED, CURTAILED]:
-        state.limit_kw += 0.1 * (export_kw - state.limit_kw)
-    # Only what a clear sky cannot give is put down to new panels at first, since an obscured sensor explains the rest.
-    least_kwp = layers.size_kw + 2 * scene.scale * layers.regimes.spreads_kw[0]
-    seen_kw = scene.routine_kw - sample.net_kw
-    if chances[ADDED] < _FOLLOWED:
-        state.added_kwp = max((seen_kw - sample.clear_kw) / (clear_sun + 0.1), least_kwp)
-    else:
-        surprise_kw = seen_kw - scene.power_kw - state.added_kwp * scene.horizontal_sun
-        rate = step_s / (_ADDED_TIME_S + step_s) * scene.horizontal_sun / (scene.horizontal_sun**2 + 0.05)
-        state.added_kwp = max(state.added_kwp + rate * surprise_kw, least_kwp)
-
-
-@inlined
 def _learn(layers: Layers, sample: Sample, scene: Scene, step_s: float) -> None:
     """Keep the updated beliefs, and let the leading condition teach the slow layer."""
     state, results, leader = layers.state[0], layers.results, place_of_largest(layers.chances)
@@ -144,7 +98,8 @@ def _learn(layers: Layers, sample: Sample, scene: Scene, step_s: float) -> None:
         for node in range(NODES):
             layers.regime_counts[scene.period, regime] += updated[regime, belief.CHANCE, node]
             latent += updated[regime, belief.CHANCE, node] * LATENT[node]
-    if WAKING_HOURS[0] < sample.local_s % DAY_S / 3600 < WAKING_HOURS[1]:
+    # Training holds the scale, so that the regimes which it finds are those of a scale of 1.
+    if layers.weighed > 1 and WAKING_HOURS[0] < sample.local_s % DAY_S / 3600 < WAKING_HOURS[1]:
         log_scale = state.log_scale + min(step_s, 1800.0) / _SCALE_TIME_S * layers.tune[6] * results[SCORE, leader]
         state.log_scale = min(max(log_scale, _LOG_SCALE_RANGE[0]), _LOG_SCALE_RANGE[1])
     blind = scene.blind or leader == OBSCURED

@@ -69,11 +69,16 @@ def evidence_weight(step_s: float) -> float:
 
 @inlined
 def reweigh(chances: Array, densities: Array, weight: float, step_s: float, lit: bool) -> None:
-    """One step of the chain. What cannot show in the dark neither begins nor ends there."""
-    for condition in range(1, CONDITIONS if lit else FIRST_UNSEEN_IN_DARK):
-        ending = chances[condition] * min(_ENDS_PER_S[condition] * step_s, 0.5)
-        chances[condition] += _ONSETS_PER_S[condition] * step_s - ending
-        chances[SOUND] += ending
+    """One step of the chain. A density of NaN means that the condition could not have shown, so it does not begin."""
+    for condition in range(1, CONDITIONS):
+        if lit or condition < FIRST_UNSEEN_IN_DARK:
+            ending = chances[condition] * min(_ENDS_PER_S[condition] * step_s, 0.5)
+            chances[condition] -= ending
+            chances[SOUND] += ending
+        if math.isnan(densities[condition]):
+            densities[condition] = densities[SOUND]
+        else:
+            chances[condition] += _ONSETS_PER_S[condition] * step_s
     best, total = densities[place_of_largest(densities)], 0.0
     for condition in range(CONDITIONS):
         chances[condition] *= max((densities[condition] / best) ** weight, math.exp(-_MOST_EVIDENCE))

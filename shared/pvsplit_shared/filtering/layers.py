@@ -17,7 +17,7 @@ from pvsplit_shared.model import Fusion, Sky
 # With no irradiance, the plant model errs by what a clear sky leaves open: haze, heat and the edges of clouds.
 WEATHER_SLOW_ERROR, WEATHER_FAST_ERROR = (0.04, 0.015, 0.0, 0.0, 0.0), (0.01, 0.0, 0.0, 0.0, 0.0)
 _USUAL_WEATHER = Sky(slope=0.0, spread=0.45, flicker=0.12, redraw=0.05)
-TUNE = [1.3, 0.1, 0.4, 0.5, 1.0, 0.0015, 1.0, 0.5, 1.0, 2.0]
+TUNE = [1.3, 0.1, 0.4, 0.5, 1.0, 0.0015, 1.0, 0.5, 1.0, 2.0, 0.05]
 
 
 class Layers(NamedTuple):
@@ -89,6 +89,8 @@ def layers_of(fusion: Fusion, step_s: float, *, sound: bool = False) -> Layers:
             seen_index=0,  # the last one under a high sun
             seen_s=-math.inf,
             bright_s=-math.inf,  # when the sensor last saw a bright sky
+            night=0,  # the day of the last reading in the dark
+            night_kw=fusion.levels_kw[0],  # and the lowest of that day
             season_shift=0,  # how much clearer the last weeks were than the model's sky, in spreads
             log_scale=0,  # of demand's regimes, beside training's
             limit_kw=0,  # of the export, if it is curtailed

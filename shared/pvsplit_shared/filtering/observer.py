@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pvsplit_shared.filtering import pace
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Sample
-from pvsplit_shared.filtering.sky import NODES, SkyModel, fill_clouded_kw, stake_kw
+from pvsplit_shared.filtering.sky import BRIGHTEST, NODES, SkyModel, fill_clouded_kw, stake_kw
 from pvsplit_shared.filtering.tracker import OUT_MODEL, OUT_STATUS
 from pvsplit_shared.jit import inlined, lean_kernel
 from pvsplit_shared.kernel_data import Array, record
@@ -30,7 +30,6 @@ _PEAK_SPREADS = 3.0  # above a regime's mean, where its usual peak lies
 _SAME_PATH_DEG, _NEW_PATH_DEG = 1.5, 8.0
 _FIRST_KNOT_DEG, _KNOT_DEG = DECLINATION_KNOTS_DEG[0], DECLINATION_KNOTS_DEG[1] - DECLINATION_KNOTS_DEG[0]
 _IRRADIANCE_FLAGS = int(Status.NO_IRRADIANCE | Status.IRRADIANCE_IMPLAUSIBLE | Status.IRRADIANCE_FROZEN)
-_BRIGHTEST = 1.3  # of a clear sky's power
 
 
 class Observer(NamedTuple):
@@ -152,7 +151,7 @@ def _observe(
         # If the meter or the night bears out a light that the sun cannot give, the clock or the place may be wrong.
         # Beyond the sensor's range, a reading is an error code and no evidence of light.
         too_bright = most_ghi_wm2(sun_cos_zenith) + scene.ghi_offset_wm2 < given_wm2 <= GHI_RANGE_WM2[1]
-        astray = too_bright and (sun_cos_zenith <= 0 or -net_kw > _BRIGHTEST * clear_kw + observer.judge.zero_band_kw)
+        astray = too_bright and (sun_cos_zenith <= 0 or -net_kw > BRIGHTEST * clear_kw + observer.judge.zero_band_kw)
         status |= _UNKNOWN if astray or math.isnan(net_kw) or not observer.knows_weather else 0
     else:
         lagging_kw, model_kw, index = _sensed(observer, time_s, ghi_wm2, air_c, clear_wm2)
@@ -178,7 +177,7 @@ def _sensed(
     fresh, state.light_s = not 0 < time_s - state.light_s <= 1.5 * response.step_s, time_s
     sensed_kw, cos_zenith = _plant_kw(observer, time_s, ghi_wm2, temp_c)
     smooth_kw = smoothed_kw(response, sensed_kw, cos_zenith, fresh, observer.levels)
-    present_wm2 = min(pace.unlagged_wm2(observer.pace, ghi_wm2), max(ghi_wm2, _BRIGHTEST * clear_wm2))
+    present_wm2 = min(pace.unlagged_wm2(observer.pace, ghi_wm2), max(ghi_wm2, BRIGHTEST * clear_wm2))
     lead_kw = _plant_kw(observer, time_s, present_wm2, temp_c)[0] - sensed_kw if present_wm2 != ghi_wm2 else 0.0
     index = max(present_wm2 - observer.scene.ghi_offset_wm2, 0.0) / (clear_wm2 + TWILIGHT_WM2)
     return clipped_kw(smooth_kw, response.limit_kw), clipped_kw(max(smooth_kw + lead_kw, 0.0), response.limit_kw), index

@@ -24,6 +24,7 @@ ERRORS = np.sinh(0.6 * LATENT) / math.sqrt(CHANCES @ np.sinh(0.6 * LATENT) ** 2)
 # How gently the sky nears its two ends, in spreads. A sharp corner would pile up likelihood that real skies lack, and
 # the filter would invent demand to stay there. Overcast skies differ more than clear ones.
 _CLEAR_KNEE, _OVERCAST_KNEE = 0.6, 1.0
+BRIGHTEST = 1.3  # of a clear sky's power: the edge of a cloud adds no more over a whole plant
 _LEAST_ERROR = 1e-3  # of the plant's size
 
 

@@ -12,6 +12,7 @@ from pvsplit_shared.filtering.block import DRIFT_AFTER_S, advance
 from pvsplit_shared.filtering.conditions import CURTAILED, OTHER_SOURCE, REVERSED
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import Outcome, Sample, sample_in
+from pvsplit_shared.filtering.sky import BRIGHTEST
 from pvsplit_shared.filtering.weighing import ABOVE, BELOW, PINNED, PV, ZERO_LIMIT, Scene, scene_of, weigh
 from pvsplit_shared.jit import inlined, lean_kernel
 from pvsplit_shared.kernel_data import Array
@@ -34,7 +35,6 @@ _INFLATION = 1.3  # of the filter's own variance
 _DISPUTED = 0.1  # of the variance without the meter
 _HIDDEN_WORKDAY = 0.5  # of what a working day adds to demand may be PV or not
 _LEAST_ERROR = 0.002  # of the plant's size
-_BRIGHTEST = 1.3  # the edge of a cloud adds at most this to a clear sky, over a whole plant
 
 
 @lean_kernel
@@ -118,7 +118,7 @@ def _serve(layers: Layers, sample: Sample, scene: Scene, line: Array) -> None:
     if layers.regimes.least_demand_kw > -math.inf and net_kw < 0:
         # Demand is never negative, so an export that the sun can give proves that much PV.
         margin_kw = CLEAR_EXPORT * layers.size_kw
-        within_reach = -net_kw <= max(_BRIGHTEST * scene.gain * sample.clear_kw, high_kw) + margin_kw
+        within_reach = -net_kw <= max(BRIGHTEST * scene.gain * sample.clear_kw, high_kw) + margin_kw
         flags |= _UNEXPLAINED_EXPORT if -net_kw > high_kw + margin_kw else 0
         if sample.cos_zenith > 0:
             if within_reach and chances[OTHER_SOURCE] < 0.5:

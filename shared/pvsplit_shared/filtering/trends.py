@@ -43,8 +43,8 @@ _NIGHT_ANGLE = 0.7  # about 02:40, when demand is at its lowest
 # The mean of the first two daily cosines under a clear day's sunshine.
 _SUNLIT_FIRST, _SUNLIT_SECOND = -math.pi / 4, 1 / 3
 # Where the clouds are unknown, so is whether demand has a hump or a dip of the sun's own shape. Each noon then says
-# that it has neither, to within this share of the base load for each unit of the sky's spread.
-_FLATNESS = 0.02
+# that it has neither, to within this share of the base load.
+_FLATNESS = 0.05
 
 
 class Trends(NamedTuple):
@@ -99,7 +99,7 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
         float(routine.swing),
         float(routine.wander),
         float(routine.noise),
-        _FLATNESS * (abs(fusion.levels_kw[0]) + fusion.spreads_kw[0]) / sky.spread if sky and sky.spread else math.inf,
+        _FLATNESS * (abs(fusion.levels_kw[0]) + fusion.spreads_kw[0]) if sky and sky.spread else math.inf,
         np.array([times_s, drifts_kw2]),
         record(time_s=math.nan, block=math.nan, block_s=0, rows=0, weight=0, net_kw=0, noise_kw2=0, temp_c=math.nan),
         np.r_[np.zeros(LEVEL), routine.terms_kw],

@@ -140,7 +140,7 @@ def _lay_out_nodes(layers: Layers, sample: Sample, scene: Scene, condition: int)
         error_kw2 = ((_ADDED_BLIND_ERROR if scene.blind else _ADDED_ERROR) * new_kw) ** 2
         added_kw, slow_kw2, fast_kw2 = added_kw + new_kw, slow_kw2 + error_kw2, fast_kw2 + error_kw2 / 10
     elif condition > ADDED:
-        slow_kw2 += (conditions.GAIN_ERROR * min(4 * gain, 1.0) * scene.power_kw) ** 2
+        slow_kw2 += (layers.tune[10] * min(4 * gain, 1.0) * scene.power_kw) ** 2
     slow_kw, clouded_kw = math.sqrt(slow_kw2), layers.clouded_kw[row]
     fill_nodes(sky, clouded_kw, sample.clear_kw, gain * scene.gain, added_kw, slow_kw, fast_kw2, layers.nodes)
     return row

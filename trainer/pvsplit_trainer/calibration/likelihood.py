@@ -17,7 +17,7 @@ from pvsplit_shared.filtering.trends import LEVEL
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Fusion
 from pvsplit_trainer.calibration.parameters import FIRST_OCCUPANCY, Parameters
-from pvsplit_trainer.calibration.samples import LOCAL_S
+from pvsplit_trainer.calibration.samples import COS_ZENITH, LOCAL_S, MODEL_KW
 
 _ROUNDS, _WARM_ROUNDS = 3, 1
 _MOST_ROWS, _LEAST_DAYS = 2000, 10  # the filter has few unknowns; more rows only cost time
@@ -26,6 +26,7 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _POOLING_S = 5 * 3600.0  # a period of the week with less data than this is much like the others
 _POOLING_ROWS = 30
 _LEAST_OCCUPANCY = 0.003  # nothing is ever ruled out
+_BLIND_WEIGHT = 0.3  # under unknown clouds, a row says more about the sky's model being wrong than about demand
 _LONGEST_MOVE = 1.2  # in prior deviations
 _SETTLING_DAYS = 5  # before them, the routine still shows its prior
 
@@ -47,8 +48,9 @@ class _Learner:
         self._parameters, self._samples, self._step_s = parameters, samples, step_s
         self._occupancy, self.x = FIRST_OCCUPANCY, np.zeros(len(parameters.priors))
         hour = samples[:, LOCAL_S] % DAY_S / 3600
-        self._counted = (hour > WAKING_HOURS[0]) & (hour < WAKING_HOURS[1])
-        self._evidence = 0.7 * math.sqrt(min(1.0, step_s / 600))  # rows are not independent witnesses
+        self._weights = ((hour > WAKING_HOURS[0]) & (hour < WAKING_HOURS[1])).astype(float)
+        self._weights[np.isnan(samples[:, MODEL_KW]) & (samples[:, COS_ZENITH] > 0)] *= _BLIND_WEIGHT
+        self._weights *= 0.7 * math.sqrt(min(1.0, step_s / 600))  # rows are not independent witnesses
 
     def start_from(self, fusion: Fusion) -> bool:
         if values := self._parameters.values_in(fusion):
@@ -72,19 +74,19 @@ class _Learner:
         x, units = self.x, np.eye(len(self.x))
         rows = self._run(x)[0]
         scores = np.column_stack([(self._run(x + 1e-3 * unit)[0] - rows) / 1e-3 for unit in units])
-        move = np.linalg.solve(self._evidence * scores.T @ scores + units, self._evidence * scores.sum(axis=0) - x)
+        move = np.linalg.solve((self._weights * scores.T) @ scores + units, self._weights @ scores - x)
         move /= max(1, np.abs(move).max() / _LONGEST_MOVE)
-        best = self._evidence * rows.sum() - x @ x / 2
+        best = self._weights @ rows - x @ x / 2
         for length in (0.4, 1, 2, 3.5):
             trial = x + length * move
-            if (height := self._evidence * self._run(trial)[0].sum() - trial @ trial / 2) > best:
+            if (height := self._weights @ self._run(trial)[0] - trial @ trial / 2) > best:
                 best, self.x = height, trial
 
     def _run(self, x: Array) -> tuple[Array, Layers]:
         out = np.zeros((len(self._samples), OUT_LOG_DENSITY + 1))
         layers = layers_of(self.fusion(x), self._step_s, sound=True)
         track_rows(layers, self._samples, out)
-        return out[self._counted, OUT_LOG_DENSITY], layers
+        return out[:, OUT_LOG_DENSITY], layers
 
 
 def _thinned(samples: Array, step_s: float) -> Array:

@@ -1,4 +1,4 @@
-"""Fits the plant to what the data has: to the clouds that a pyranometer saw, or else to the meter's clear-sky envelope."""
+"""Fits the plant to what the data has: the clouds that a pyranometer saw, or else the meter's clear-sky envelope."""
 
 from dataclasses import replace
 

@@ -18,7 +18,8 @@ _MOST_ROWS = 8000
 _ROUNDS, _REWEIGHTINGS = 3, 6
 _INDEPENDENT_S = 4 * 3600.0  # clouds and demand last about this long
 _SCATTER, _ROUNDING = 0.03, 0.005  # of the plant's size: around the envelope, and of the loss's corner
-_PARTS = Parts(low_light=False, beam=False, smoothing=False, clipping=False)
+# Shade is left to the estimator's trends: here it could not be told from demand's morning and evening peaks.
+_PARTS = Parts(low_light=False, beam=False, shading=False, smoothing=False, clipping=False)
 
 
 def envelope_plant(data: Measurements, site: Site, base: Plant, idle_kw: float) -> Plant:

@@ -19,6 +19,7 @@ _KNOTS_PER_DAY = 48
 _MEMORY_KNOTS = 6
 _WEEKEND_LIKENESS = 0.7
 _SEASON_KNOT_S = 7 * 86400
+_BUSIEST_H = 12.5  # in solar time
 _GLOOM_WM2 = (60.0, 250.0)
 _FULL_AFTER_WH_PER_M2 = np.array([100.0, 250.0, 600.0, 1500.0])
 _CHARGING_SCALE_WM2 = 125.0
@@ -39,10 +40,13 @@ def routine_of(data: Measurements, longitude_deg: float) -> Routine:
     week = local_s / _SEASON_KNOT_S
     seen = np.unique(np.r_[week // 1, week // 1 + 1])
     seasons = _between_knots(week, lambda at: np.searchsorted(seen, at), len(seen))
+    # The rise from night to day changes with the season too, and most on working days.
+    by_day = np.clip(1.5 * np.cos(2 * np.pi * (local_s % 86400 / 86400 - _BUSIEST_H / 24)), 0, 1)
+    seasons = sparse.hstack([seasons, *(sparse.diags_array(by_day * days) @ seasons for days in (~weekend, weekend))])
     charging = _charging(data, longitude_deg)
     weather = np.c_[_weather(data, weekend, longitude_deg), charging]
     basis = sparse.hstack([hours, seasons, sparse.csr_array(np.c_[weather, np.ones(len(data))])], format="csr")
-    precision = linalg.block_diag(_hours_precision(), np.eye(len(seen) + weather.shape[1]), _MEAN_PRECISION)
+    precision = linalg.block_diag(_hours_precision(), np.eye(seasons.shape[1] + weather.shape[1]), _MEAN_PRECISION)
     return Routine(basis, precision, slice(-1 - charging.shape[1], -1))
 
 
