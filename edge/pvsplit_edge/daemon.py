@@ -186,7 +186,7 @@ def _claim(state_dir: Path) -> None:
             fcntl.flock(os.open(state_dir, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"another daemon is already using {state_dir}") from None
-        for draft in (*state_dir.glob(".state*.draft"), *state_dir.glob("log/.pvsplit-*.draft")):
+        for draft in (*state_dir.glob(".*.json.*.draft"), *state_dir.glob("log/.pvsplit-*.draft")):
             draft.unlink()  # Left by a power cut.
 
 

@@ -41,9 +41,7 @@ class Estimator:
     Args:
         model: From `train` or `load_model`.
         step_s: The length of each interval, in seconds. It need not be the step that the model was trained at.
-        overrides: Limits of plausibility and times to count as frozen that replace the usual ones, by column.
-        response_s: The pyranometer's time constant. At 0 it is learnt from the readings.
-        update_s: How often the meter takes a new value. At 0, it may be as seldom as every 10 s.
+        overrides: What is known of each column's device: its limits, when it counts as frozen, and its pace.
 
     Example:
         >>> estimator = pvsplit.Estimator(model, step_s=60)
@@ -53,20 +51,12 @@ class Estimator:
         ('ok', True)
     """
 
-    def __init__(
-        self,
-        model: Model,
-        step_s: float,
-        overrides: Mapping[str, Override] | None = None,
-        *,
-        response_s: float = 0.0,
-        update_s: float = 0.0,
-    ) -> None:
+    def __init__(self, model: Model, step_s: float, overrides: Mapping[str, Override] | None = None) -> None:
         if not 0 < step_s < math.inf:
             raise InputError(f"step_s must be a positive number of seconds, not {step_s!r}")
         self._model, self._step_s = model, float(step_s)
         self._layers = layers.layers_of(model.fusion, step_s)
-        self._observer = observer.observer_of(model, self._layers, overrides, response_s, update_s)
+        self._observer = observer.observer_of(model, self._layers, overrides)
         self._run(np.zeros((0, 5)))
 
     def __repr__(self) -> str:

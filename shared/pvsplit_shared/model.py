@@ -33,6 +33,8 @@ USUAL_FAST_ERROR = (0.0, 0.0, 0.03, 0.15, 0.1)
 
 @dataclass(frozen=True)
 class Site:
+    """A place, in degrees north and east, and in metres above the sea."""
+
     latitude_deg: float
     longitude_deg: float
     altitude_m: float = 0.0
@@ -188,13 +190,20 @@ class Training:
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model:
+    """A trained site: its plant, that plant in a few figures, how it came about, and the filter's settings."""
+
     site: Site
     plant: Plant
     capacity: Capacity
     training: Training
     fusion: Fusion = field(default_factory=Fusion)
+
+    def __repr__(self) -> str:
+        site, training = self.site, self.training
+        place, days = f"{site.latitude_deg:g}, {site.longitude_deg:g}", f"{training.first[:10]} to {training.last[:10]}"
+        return f"<Model of {self.capacity.kwp:.3g} kWp at {place}, by method {training.method} from {days}>"
 
 
 def _check_shape(name: str, table: Sequence[Any], *sizes: int) -> None:

@@ -217,8 +217,7 @@ def test_an_estimator_state_that_does_not_fit_costs_no_energy(tmp_path, damage):
     fresh = active.estimator.state
     active.estimator.step(NOON_S, 1.0, 500.0, 20.0)
     saved.save_at_exit()
-    for path in tmp_path.glob("state*.json"):
-        document = json.loads(path.read_text())
-        path.write_text(json.dumps(document | {"estimator_state": document["estimator_state"] | damage}))
+    document = json.loads((path := tmp_path / "estimator.json").read_text())
+    path.write_text(json.dumps(document | {"state": document["state"] | damage}))
     active, saved = running(tmp_path)
     assert (active.estimator.state, saved.served_kwh, saved.problem) == (fresh, 1.5, "")

@@ -7,10 +7,14 @@ import pandas as pd
 
 from pvsplit_shared.model import Model, Orientation
 from pvsplit_shared.model_file import checksum
+from pvsplit_shared.status import REASONS, Status
 from pvsplit_trainer.durations import duration_text
+from pvsplit_trainer.estimation import flag_rows
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.report.verdict import facing, figure
 from pvsplit_trainer.training import Trained
+
+_FAULTS_OF_THE_SITE = Status.METER_REVERSED | Status.PANELS_COVERED | Status.PV_LOSS | Status.PV_GAIN
 
 
 def training_lines(trained: Trained) -> list[str]:
@@ -65,8 +69,10 @@ def estimate_warnings(model: Model, data: Measurements, table: pd.DataFrame) -> 
     dark_kw = data.net_kw[table["pv_model_kw"].to_numpy() == 0]
     if model.fusion.only_pv_exports and len(dark_kw) >= 20 and np.mean(dark_kw < -model.fusion.idle_band_kw) > 0.8:
         warnings.append("The meter shows export in the dark, as it did not in training. Is --export-positive missing?")
-    if any("drift" in status for status in table["status"].unique()):
+    flags = flag_rows(table)
+    if Status.DRIFT in flags:
         warnings.append("Meter and model disagree for days: look at the plant and the pyranometer, then train again.")
+    warnings += [f"In {rows:,} rows, {REASONS[flag]}." for flag, rows in flags.items() if flag in _FAULTS_OF_THE_SITE]
     return warnings
 
 

@@ -24,11 +24,13 @@ IRRADIANCE_DISBELIEVED = (
 
 
 def overrides_of(devices: Iterable[Device]) -> "dict[str, quality.Override]":
-    """The `limits` and `frozen_s` that differ from their defaults."""
+    """The `limits` and `frozen_s` that differ from their defaults, and each device's pace."""
     return {
         device.role.column: quality.Override(
             None if device.limits == LIMITS[device.role.quantity] else device.limits,
             None if device.frozen_s == quality.FROZEN_S[device.role.column] else device.frozen_s,
+            device.response_s,
+            device.update_s,
         )
         for device in devices
     }

@@ -92,10 +92,10 @@ class ModelWatcher:
     def _activate(self, model: Model) -> None:
         active, remembered = _build(model, self._step_s, self._overrides), self._state.recall()
         if remembered.model_checksum == active.checksum:
-            active.estimator.memory = remembered.memory
             if remembered.state:
                 with suppress(InputError):  # At another step, or after an upgrade, the memory alone carries over.
                     active.estimator.state = remembered.state
+            active.estimator.memory = remembered.memory  # After a crash it is the newer of the two.
         elif self.active and self.active.model is not model and same_place(self.active.model.site, model.site):
             with self.active.stepping:
                 active.estimator.inherit(self.active.estimator)

@@ -9,28 +9,23 @@ import json
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
+from pvsplit_edge.storage.estimator_file import save_estimator, saved_estimator
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.estimator_state import EstimatorState
 from pvsplit_shared.files import write_whole
 from pvsplit_shared.records import Within, parse_record
-from pvsplit_shared.versions import Document, Format, NewerVersion
+from pvsplit_shared.versions import Format, NewerVersion
 
-
-def _add_estimator_state(document: Document) -> Document:
-    """Version 1 kept only the estimator's memory."""
-    return document | {"estimator_state": None}
-
-
-VERSIONS = Format(migrations=(_add_estimator_state,))
+VERSIONS = Format()
 _COPIES = ("state.json", "state.backup.json")
 _MIN_RESERVE_KWH = 0.01
 _MAX_RESERVE_H = 5 / 60  # at full power
 _SAVE_S, _RETRY_S = 900.0, 2.0
+_ESTIMATOR_SAVE_S = 3600.0  # what it learns in an hour is not worth more of an SD card
 _MAX_COUNTS = 0x7FFF
 
 
@@ -43,7 +38,6 @@ class Saved:
     power_exponent: Annotated[int, Within(0, 10)] | None = None
     model_checksum: str = ""
     estimator_memory: tuple[float, ...] = ()
-    estimator_state: EstimatorState | None = None
 
 
 class Remembered(NamedTuple):
@@ -64,9 +58,10 @@ class State:
         self._start_kwh = self._energy_kwh = self._saved.energy_kwh
         self._floor_kwh = self._saved.ceiling_kwh
         self._exponent, self._capacity_kwp = self._saved.power_exponent, 0.0
-        remembered = Remembered(self._saved.model_checksum, self._saved.estimator_memory, self._saved.estimator_state)
+        remembered = Remembered(self._saved.model_checksum, self._saved.estimator_memory, saved_estimator(folder))
         self.recall: Callable[[], Remembered] = lambda: remembered
         self._attempted_s, self._write_problem = -math.inf, ""
+        self._estimator_due_s = time.monotonic() + _ESTIMATOR_SAVE_S
 
     @property
     def served_kwh(self) -> float:
@@ -115,40 +110,30 @@ class State:
 
     def save_at_exit(self) -> None:
         """Once the cycle has stopped, nothing more will be served, so no reserve is needed."""
+        self._estimator_due_s = -math.inf
         self._save(self._energy_kwh, max(self._floor_kwh, self._energy_kwh))
 
     def _save(self, energy_kwh: float, ceiling_kwh: float) -> None:
         checksum, memory, whole = self.recall()
         if not all(map(math.isfinite, memory)):  # An estimator that has gone wrong is cured by a restart.
             memory, whole = (), None
-        state = Saved(
-            "pvsplit-state", VERSIONS.version, energy_kwh, ceiling_kwh, self._exponent, checksum, memory, whole
-        )
+        state = Saved("pvsplit-state", VERSIONS.version, energy_kwh, ceiling_kwh, self._exponent, checksum, memory)
         first, self._attempted_s = self._attempted_s < 0, time.monotonic()
-        if self._damage or (state == self._saved and not first and not self._write_problem):
+        whole = whole if self._attempted_s >= self._estimator_due_s else None
+        if self._damage or (state == self._saved and not (first or whole or self._write_problem)):
             return
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
-            text = _text(state)
+            text = json.dumps(asdict(state), indent=1) + "\n"
             for name in _COPIES:
                 write_whole(self._folder / name, text)
+            if whole:
+                save_estimator(self._folder, whole)
+                self._estimator_due_s = self._attempted_s + _ESTIMATOR_SAVE_S
         except OSError as error:
             self._write_problem = f"cannot save to {self._folder}: {error.strerror}; lifetime energy waits meanwhile"
         else:
             self._saved, self._write_problem = state, ""
-
-
-def _text(state: Saved) -> str:
-    """A line for each key, however many numbers it holds."""
-    return "{\n" + ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in asdict(state).items()) + "\n}\n"
-
-
-def _parse(content: bytes) -> Saved:
-    document = VERSIONS.upgraded(json.loads(content))
-    saved = parse_record(Saved, document | {"estimator_state": None})
-    with suppress(InputError):  # The estimator can start afresh, so damage to its part must not cost the energy.
-        return replace(saved, estimator_state=parse_record(EstimatorState, document.get("estimator_state")))
-    return saved
 
 
 def _restore(folder: Path) -> tuple[Saved | None, str]:
@@ -156,7 +141,7 @@ def _restore(folder: Path) -> tuple[Saved | None, str]:
     copies, damage = [], ""
     for name in _COPIES:
         try:
-            copies.append(_parse((folder / name).read_bytes()))
+            copies.append(parse_record(Saved, VERSIONS.upgraded(json.loads((folder / name).read_bytes()))))
         except (FileNotFoundError, NotADirectoryError):
             pass
         except NewerVersion as error:  # The other copy may be older, and saving it would destroy this one.

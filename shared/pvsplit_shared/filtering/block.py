@@ -5,7 +5,7 @@ import math
 from pvsplit_shared.filtering import belief, conditions, trends
 from pvsplit_shared.filtering.arrays import place_of_largest
 from pvsplit_shared.filtering.conditions import ADDED, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
-from pvsplit_shared.filtering.evidence import judge_conditions
+from pvsplit_shared.filtering.evidence import FOLLOWED, could_show, judge_conditions
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Sample
 from pvsplit_shared.filtering.sky import LATENT, NODES
@@ -45,7 +45,7 @@ def advance(layers: Layers, sample: Sample) -> tuple[Scene, float]:
     scene = scene_of(layers, sample, change, state.variability)
     layers.forecast_keys[:] = math.nan
     for condition in range(layers.weighed):
-        if lit or condition < conditions.FIRST_UNSEEN_IN_DARK:
+        if could_show(layers, sample, scene, condition) or (lit and layers.chances[condition] > FOLLOWED):
             weigh(layers, sample, scene, sample.local_s, condition)
         else:
             _copy(layers, SOUND, condition)

@@ -50,22 +50,17 @@ class Observer(NamedTuple):
     clouded_kw: Array  # scratch
 
 
-def observer_of(
-    model: Model,
-    layers: Layers,
-    overrides: Mapping[str, Override] | None = None,
-    response_s: float = 0.0,
-    update_s: float = 0.0,
-) -> Observer:
+def observer_of(model: Model, layers: Layers, overrides: Mapping[str, Override] | None = None) -> Observer:
     plant, fusion = without_empty_planes(model.plant), model.fusion
     swing_kw = sum(map(abs, fusion.routine.terms_kw)) if fusion.routine else 0.0
     peak_kw = max(map(abs, fusion.levels_kw)) + _PEAK_SPREADS * max(fusion.spreads_kw) + swing_kw
     scale_kw = max(model.capacity.high_kwp, fusion.size_kw, peak_kw)
+    meter, pyranometer = ((overrides or {}).get(column, Override()) for column in ("p_kw", "ghi_wm2"))
     return Observer(
         scene_of(model.site, plant),
         response_of(plant, layers.step_s),
         judge_of(scale_kw, fusion.idle_band_kw, plant.ghi_offset_wm2, overrides, plant_kw=fusion.size_kw),
-        pace.pace_of(layers.step_s, fusion.size_kw, response_s, update_s),
+        pace.pace_of(layers.step_s, fusion.size_kw, pyranometer.response_s, meter.update_s),
         layers.witness,
         float(plant.assumed_temp_c),
         plant.uses_temperature,
@@ -159,7 +154,7 @@ def _observe(
         if not held:
             net_kw = pace.present_net_kw(observer.pace, net_kw, model_kw, lagging_kw)
         if observer.within_block:
-            flicker_kw = pace.flicker(observer.pace, index) * stake_kw(model_kw, clear_kw, index)
+            flicker_kw = pace.flicker_kw(observer.pace, index, stake_kw(model_kw, clear_kw, index), net_kw + model_kw)
 
     knot = (declination_deg(middle_s) - _FIRST_KNOT_DEG) / _KNOT_DEG
     novelty = (1 - knot % 1) * observer.novelty[int(knot)] + knot % 1 * observer.novelty[int(knot) + 1]

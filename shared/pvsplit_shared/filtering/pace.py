@@ -17,7 +17,9 @@ _HIGH_PASS_S = 60.0  # what changes more slowly than this is not the sensor's la
 # The lag is a regression's slope. Its prior weighs as much as one full edge of a cloud, and it forgets after this many.
 _PRIOR_EDGES, _REMEMBERED_EDGES = 0.5, 200.0
 # The roofs see a cloud's edge up to half a minute before or after the sensor, and so differ by about the last swings.
-_SWING_TIME_S, _FLICKER_TIME_S, _FLICKER_ERROR = 15.0, 15.0, 1.0
+_SWING_TIME_S, _FLICKER_TIME_S = 15.0, 8.0
+# The share of a swing's variance that the model misses: at first, at the least and at the most, and its memory.
+_FIRST_STIRRED, _LEAST_STIRRED, _MOST_STIRRED, _STIRRING_EDGES = 0.3, 0.02, 3.0, 2.0
 
 
 class Pace(NamedTuple):
@@ -41,7 +43,9 @@ def pace_of(step_s: float, size_kw: float, response_s: float, update_s: float) -
         rise_kw2=0,
         product_kw2=0,
         mean_index=math.nan,
+        recent_kw=math.nan,
         swing2=0,
+        stirred=_FIRST_STIRRED,
     )
     return Pace(float(step_s), float(size_kw), float(response_s), float(update_s or _LONGEST_UPDATE_S), state)
 
@@ -50,7 +54,7 @@ def pace_of(step_s: float, size_kw: float, response_s: float, update_s: float) -
 def interrupt(pace: Pace) -> None:
     """After a break in the readings, nothing follows from the last ones."""
     state = pace.state[0]
-    state.ghi_wm2 = state.model_kw = state.net_kw = state.mean_demand_kw = state.mean_index = math.nan
+    state.ghi_wm2 = state.model_kw = state.net_kw = state.mean_demand_kw = state.mean_index = state.recent_kw = math.nan
 
 
 @inlined
@@ -102,11 +106,17 @@ def _learn_lag(pace: Pace, demand_kw: float, rise_kw: float) -> None:
 
 
 @inlined
-def flicker(pace: Pace, clear_sky_index: float) -> float:
-    """How far the roofs' clear-sky index may be from the sensor's in this one interval."""
-    state = pace.state[0]
+def flicker_kw(pace: Pace, clear_sky_index: float, stake_kw: float, demand_kw: float) -> float:
+    """How far the roofs may be from the model in this one interval, given the demand that the model implies."""
+    state, kept = pace.state[0], math.exp(-pace.step_s / _SWING_TIME_S)
     swing = 0.0 if math.isnan(state.mean_index) else clear_sky_index - state.mean_index
-    state.mean_index = clear_sky_index - swing * math.exp(-pace.step_s / _SWING_TIME_S)
+    stir_kw = 0.0 if math.isnan(state.recent_kw + demand_kw) else demand_kw - state.recent_kw
+    state.mean_index, state.recent_kw = clear_sky_index - kept * swing, demand_kw - kept * stir_kw
     state.swing2 -= (swing**2 - state.swing2) * math.expm1(-pace.step_s / (_FLICKER_TIME_S + pace.step_s))
-    # Over a longer interval, less of its mean falls between the sensor's and the roofs' edge.
-    return _FLICKER_ERROR * math.sqrt(state.swing2 / (1 + pace.step_s / _SWING_TIME_S))
+    swing_kw2 = state.swing2 * stake_kw**2
+    # How much of a swing shows in the implied demand tells how far the roofs are from the sensor.
+    share = state.stirred
+    if swing_kw2 > (_MOVED * pace.size_kw) ** 2 and not math.isnan(demand_kw):
+        edges = swing_kw2 / pace.size_kw**2 * min(pace.step_s / _FLICKER_TIME_S, 1.0)
+        state.stirred -= (min(stir_kw**2 / swing_kw2, _MOST_STIRRED) - share) * math.expm1(-edges / _STIRRING_EDGES)
+    return math.sqrt(max(share, _LEAST_STIRRED) * swing_kw2)

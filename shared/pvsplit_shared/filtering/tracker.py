@@ -10,6 +10,7 @@ import math
 from pvsplit_shared.filtering import belief, conditions
 from pvsplit_shared.filtering.block import DRIFT_AFTER_S, advance
 from pvsplit_shared.filtering.conditions import CURTAILED, OTHER_SOURCE, REVERSED
+from pvsplit_shared.filtering.evidence import FOLLOWED
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import Outcome, Sample, sample_in
 from pvsplit_shared.filtering.sky import BRIGHTEST
@@ -28,7 +29,6 @@ _CURTAILED, _HELD_AT_ZERO = int(Status.CURTAILED), int(Status.HELD_AT_ZERO)
 _SENSOR_OBSCURED, _NO_IRRADIANCE = int(Status.SENSOR_OBSCURED), int(Status.NO_IRRADIANCE)
 _NET, _MODEL, _HELD = (Sample._fields.index(name) for name in ("net_kw", "model_kw", "held_at_zero"))
 
-_NEGLIGIBLE_CHANCE = 1e-3
 # The filter takes its account of demand for certain, so the band adds what it cannot know. These were set so that
 # about 90 % of the measured PV lies inside.
 _INFLATION = 1.3  # of the filter's own variance
@@ -54,7 +54,7 @@ def track_rows(layers: Layers, samples: Array, out: Array) -> None:
             _add_to_block(layers, samples[row])
             scene = scene_of(layers, sample, 0.0, layers.state[0].variability)
             for condition in range(layers.weighed):
-                if layers.chances[condition] > _NEGLIGIBLE_CHANCE:
+                if layers.chances[condition] > FOLLOWED:
                     weigh(layers, sample, scene, (block + 0.5) * block_s, condition)
         _serve(layers, sample, scene, line)
 
@@ -85,12 +85,12 @@ def _add_to_block(layers: Layers, fields: Array) -> None:
 def _mixture(layers: Layers) -> Outcome:
     results, total, pv_kw, below_kw2, above_kw2 = layers.results, 0.0, 0.0, 0.0, 0.0
     for condition in range(layers.weighed):
-        if layers.chances[condition] > _NEGLIGIBLE_CHANCE:
+        if layers.chances[condition] > FOLLOWED:
             total += layers.chances[condition]
             pv_kw += layers.chances[condition] * results[PV, condition]
     pv_kw /= total
     for condition in range(layers.weighed):
-        if layers.chances[condition] > _NEGLIGIBLE_CHANCE:
+        if layers.chances[condition] > FOLLOWED:
             chance, apart_kw = layers.chances[condition] / total, results[PV, condition] - pv_kw
             below_kw2 += chance * (results[BELOW, condition] + 2 * min(apart_kw, 0.0) ** 2)
             above_kw2 += chance * (results[ABOVE, condition] + 2 * max(apart_kw, 0.0) ** 2)

@@ -34,7 +34,7 @@ _FREEDOM = 3.0  # of Student's t, so that an unusual hour moves little
 # beam along a path of the sun that it did not see.
 _DAY_GAIN_ERROR, _SHADE_ERROR, _NEW_SHADE_ERROR = 0.02, 0.03, 0.2
 _LEAST_BIAS, _MOST_LEARNT_BIAS = 0.02, 0.04  # beyond that, demand that follows the sun would pass for lost PV
-_SKY_BIAS = 0.1  # where the clouds are not measured, the season changes what is made of them
+_SKY_BIAS = 0.4  # of its spread: irradiance from afar also errs with the season
 _HEATING_BELOW_C, _COOLING_ABOVE_C, _TEMPERATURE_SCALE_K = 15.0, 20.0, 10.0
 _SOLAR_GAIN_SHARE = 0.2  # of the base load: sunshine raises cooling, and lowers heating and lighting
 _BUILDING_TIME_S = 7200.0
@@ -88,8 +88,7 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
     listens = float(fusion.trust > 0)
     return Trends(
         max(_BLOCK_S, step_s),
-        listens
-        * math.hypot(min(max(fusion.bias, _LEAST_BIAS), _MOST_LEARNT_BIAS), _SKY_BIAS * (sky.spread > 0 if sky else 0)),
+        listens * math.hypot(min(max(fusion.bias, _LEAST_BIAS), _MOST_LEARNT_BIAS), _SKY_BIAS * fusion.witness.spread),
         listens * _SHADE_ERROR,
         _NEW_SHADE_ERROR,
         listens * _DAY_GAIN_ERROR,

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pvsplit_shared.filtering import belief, conditions, trends
+from pvsplit_shared.filtering import belief, trends
 from pvsplit_shared.filtering.conditions import ADDED, CURTAILED, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Outcome, Sample, period_of

@@ -75,6 +75,8 @@ class Override:
 
     limits: tuple[float, float] | None = None
     frozen_s: float | None = None  # 0 turns the test off
+    response_s: float = 0.0  # the pyranometer's time constant; at 0 it is learnt from the readings
+    update_s: float = 0.0  # how often the meter takes a new value; at 0 it may be as seldom as every 10 s
 
 
 class Judge(NamedTuple):

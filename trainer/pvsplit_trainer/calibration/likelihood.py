@@ -26,7 +26,7 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _POOLING_S = 5 * 3600.0  # a period of the week with less data than this is much like the others
 _POOLING_ROWS = 30
 _LEAST_OCCUPANCY = 0.003  # nothing is ever ruled out
-_BLIND_WEIGHT = 0.3  # under unknown clouds, a row says more about the sky's model being wrong than about demand
+_BLIND_WEIGHT = 0.2  # under unknown clouds, a row says more about the sky's model being wrong than about demand
 _LONGEST_MOVE = 1.2  # in prior deviations
 _SETTLING_DAYS = 5  # before them, the routine still shows its prior
 
