@@ -7,14 +7,19 @@ import pandas as pd
 
 from pvsplit_shared.model import Site
 from pvsplit_shared.simulation.site import Roof, Scenario
-from pvsplit_shared.simulation.weather import Climate
+from pvsplit_shared.simulation.weather import SATELLITE, STATION, WEATHER_MODEL, Climate
 from pvsplit_trainer.estimation import estimate
 from pvsplit_trainer.evaluation.folds import FOLDS, Errors, can_be_scored
 from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.methods.settings import MethodSettings
+from pvsplit_trainer.training import train
 from tests.support.reference import measured_site
 from tests.support.sites import simulated
 
-MEASURED = ("basel", "basel_battery", "basel_business", "basel_quarter", "berkeley")
+METERED_TOGETHER = ("reunion", "sydney", "rye")
+COMPOSED = ("basel", "basel_battery", "basel_business", "basel_quarter", "berkeley")
+METER_ONLY = ("meter_only/aargau", "meter_only/konstanz", "meter_only/san_diego")
+FIRST_DAYS = 21
 _SYDNEY, _MILD = Site(-33.9, 151.2, 30), Climate(-0.5, 1.6, 18)
 
 # Scenario, days, step in seconds, first day.
@@ -45,45 +50,77 @@ SIMULATED = {
     "trading battery": (Scenario(battery_kw=12, battery_trades=True), 60, 600, "2025-04-01"),
     "generator": (Scenario(generator_kw=10), 60, 600, "2025-08-01"),
     "hourly": (Scenario(), 120, 3600, "2025-07-01"),
-    "winter to summer": (Scenario(), 180, 900, "2025-01-20"),
-    "summer to winter": (Scenario(roofs=(Roof(6, 40, 230, 10),), homes=1), 180, 900, "2025-06-20"),
 }
-_FIRST_WEEKS_ONLY = ("winter to summer", "summer to winter")
+_HOME = (Roof(6, 35, 200, 10),)
+# These are run forward from their first three weeks.
+FORWARD = {
+    "winter to summer": (Scenario(), 150, 1800, "2025-02-20"),
+    "summer to winter": (Scenario(roofs=(Roof(6, 40, 230, 10),), homes=1), 150, 1800, "2025-07-20"),
+    "cooled office": (
+        Scenario(_SYDNEY, (Roof(50, 15, 0, 30),), _MILD, business_peak_kw=60, cooling_kw_per_k=2.0),
+        *(150, 1800, "2025-08-20"),
+    ),
+    "heat pump": (Scenario(roofs=_HOME, homes=1, heating_kw_per_k=0.12, commuter_share=0.7), 150, 1800, "2025-08-10"),
+    "demand triples": (Scenario(business_peak_kw=20, yearly_growth=3), 365, 3600, "2025-04-01"),
+    "distant station": (Scenario(roofs=_HOME, homes=1, ghi_source=STATION), 150, 1800, "2025-04-01"),
+    "satellite": (Scenario(ghi_source=SATELLITE, seasonal_swing=0.3), 150, 1800, "2025-07-01"),
+    "weather model": (Scenario(roofs=_HOME, homes=1, ghi_source=WEATHER_MODEL), 150, 3600, "2025-03-15"),
+}
+
+
+def figures_of(table, data, site, capacity_kwp):
+    """In %, over the daylight rows that have every reading that the site has at all."""
+    readings = data.frame[["p_kw", "ghi_wm2"]].dropna(axis="columns", how="all")
+    scored = can_be_scored(data, site) & readings.notna().all(axis="columns").to_numpy()
+    true_kw, table = data.column("pv_kw")[scored], table.reindex(data.frame.index)[scored]
+    return {
+        "pv_kw": Errors.of(true_kw, table["pv_kw"].fillna(0), capacity_kwp).nrmse,
+        "pv_model_kw": Errors.of(true_kw, table["pv_model_kw"].fillna(0), capacity_kwp).nrmse,
+        "energy": 100 * (table["pv_kw"].sum() / true_kw.sum() - 1),
+        "in band": 100 * np.mean((table["pv_low_kw"] <= true_kw) & (true_kw <= table["pv_high_kw"])),
+        "drift": 100 * table["status"].fillna("").str.contains("drift").mean(),
+    }
 
 
 @dataclass(frozen=True)
 class Case:
+    """Each protocol returns a model, and the figures of its estimate."""
+
+    data: Measurements
     site: Site
     capacity_kwp: float
-    splits: list  # of the rows to train on and the rows to test on
 
-    def score(self, model, test):
-        scored = can_be_scored(test, self.site) & np.isfinite(test.net_kw + test.column("ghi_wm2"))
-        true_kw = test.column("pv_kw")[scored]
-        table = estimate(model, test)[scored]
-        blind = estimate(model, replace(test, frame=test.frame.assign(ghi_wm2=np.nan)))[scored]
-        return {
-            "pv_model_kw": Errors.of(true_kw, table["pv_model_kw"], self.capacity_kwp).nrmse,
-            "pv_kw": Errors.of(true_kw, table["pv_kw"], self.capacity_kwp).nrmse,
-            "in band": _held(table, true_kw),
-            "no pyranometer": Errors.of(true_kw, blind["pv_kw"], self.capacity_kwp).nrmse,
-            "then in band": _held(blind, true_kw),
-            "drift": 100 * table["status"].str.contains("drift").mean(),
-        }
-
-
-def case(name, seed=7):
-    if name in SIMULATED:
-        scenario, *span = SIMULATED[name]
-        data, site, capacity_kwp = simulated(scenario, *span, seed), scenario.site, scenario.capacity_kwp
-    else:
+    @classmethod
+    def named(cls, name, seed=7):
+        if scenario_and_span := (SIMULATED | FORWARD).get(name):
+            scenario, *span = scenario_and_span
+            return cls(simulated(scenario, *span, seed), scenario.site, scenario.capacity_kwp)
         frame, facts = measured_site(name)
-        data, capacity_kwp = Measurements(frame, float(facts["step_s"])), facts["capacity_kw"]
-        site = Site(facts["latitude"], facts["longitude"], facts["altitude_m"])
-    day = pd.factorize(data.solar_day(site.longitude_deg))[0]
-    folds = [day < 28] if name in _FIRST_WEEKS_ONLY else [day % FOLDS == fold for fold in range(FOLDS)]
-    return Case(site, capacity_kwp, [(data.where(fold), data.where(~fold)) for fold in folds])
+        data = Measurements(frame.reindex(columns=["p_kw", "ghi_wm2", "temp_c", "pv_kw"]), float(facts["step_s"]))
+        return cls(data, Site(facts["latitude"], facts["longitude"], facts["altitude_m"]), facts["capacity_kw"])
 
+    def meter_only(self):
+        return replace(self, data=replace(self.data, frame=self.data.frame.assign(ghi_wm2=np.nan, temp_c=np.nan)))
 
-def _held(table, true_kw):
-    return 100 * np.mean((table["pv_low_kw"] <= true_kw) & (true_kw <= table["pv_high_kw"]))
+    @property
+    def day(self):
+        return pd.factorize(self.data.solar_day(self.site.longitude_deg))[0]
+
+    def trained(self, rows, method="auto"):
+        return train(self.data.where(rows), self.site, MethodSettings(method)).model
+
+    def figures(self, table, rows):
+        return figures_of(table, self.data.where(rows), self.site, self.capacity_kwp)
+
+    def fold(self, fold=0, method="auto"):
+        model, test = self.trained(self.day % FOLDS == fold, method), self.day % FOLDS != fold
+        return model, self.figures(estimate(model, self.data.where(test)), test)
+
+    def folds(self, method="auto"):
+        models, figures = zip(*(self.fold(fold, method) for fold in range(FOLDS)), strict=True)
+        return models[0], pd.DataFrame(figures).mean().to_dict()
+
+    def forward(self, run=estimate):
+        later = self.day >= np.unique(self.day[can_be_scored(self.data, self.site)])[FIRST_DAYS]
+        model = self.trained(~later)
+        return model, self.figures(run(model, self.data), later)

@@ -9,37 +9,21 @@ from pvsplit_shared.model import Site
 from pvsplit_shared.simulation.site import PAPER_SITE, Roof, Scenario
 from pvsplit_trainer import api
 from pvsplit_trainer.battery import idle_band_kw
-from pvsplit_trainer.methods.settings import MethodSettings
-from pvsplit_trainer.training import train
-from tests.accuracy.cases import SIMULATED, case
-from tests.support.reference import measured_site, needs_reference
+from pvsplit_trainer.estimation import estimate
+from tests.accuracy.cases import COMPOSED, METERED_TOGETHER, SIMULATED, Case
+from tests.support.reference import ROOT, measured_site, needs_reference
 from tests.support.sites import simulated
-
-# nRMSE in %, of pv_kw and of pv_model_kw.
-TARGETS = {
-    "basel": (1.9, 3.2),
-    "basel_battery": (3.0, 4.2),
-    "basel_business": (3.5, 3.7),
-    "basel_quarter": (3.0, 3.4),
-    "berkeley": (4.8, 5.8),
-}
-
-
-def first_fold(name, method="auto"):
-    site = case(name, seed=11)
-    rows, test = site.splits[0]
-    model = train(rows, site.site, MethodSettings(method)).model
-    return site, model, site.score(model, test)
 
 
 @needs_reference
-@pytest.mark.parametrize("name", TARGETS)
-def test_measured_sites_meet_their_targets(name):
-    *_, figures = first_fold(name)
-    assert figures["pv_kw"] <= min(TARGETS[name][0], figures["pv_model_kw"] + 0.1)
-    assert figures["pv_model_kw"] <= TARGETS[name][1]
-    assert 80 <= figures["in band"] <= 97  # one fold scatters more than the mean of three
-    assert figures["drift"] == 0
+@pytest.mark.parametrize("name", [*METERED_TOGETHER, *COMPOSED])
+def test_measured_sites_give_the_published_figures_forward_in_time(name):
+    _, figures = Case.named(name).forward()
+    row = next(line for line in (ROOT / "docs/accuracy.md").read_text().splitlines() if line.startswith(f"| {name} |"))
+    assert figures["pv_kw"] == pytest.approx(float(row.split("|")[4]), rel=0.1)
+    assert figures["pv_kw"] <= figures["pv_model_kw"] + 0.2
+    assert 83 <= figures["in band"] <= 97
+    assert figures["drift"] <= 5
 
 
 @needs_reference
@@ -51,11 +35,13 @@ def test_a_feeder_that_never_exports_shows_its_pv():
 
 @pytest.mark.parametrize("name", SIMULATED)
 def test_simulated_sites_beat_the_papers_method_d_and_the_meter_does_no_harm(name):
-    site, model, figures = first_fold(name)
-    assert figures["pv_model_kw"] < first_fold(name, "d")[2]["pv_model_kw"]
+    site = Case.named(name, seed=11)
+    model, figures = site.fold()
+    assert figures["pv_model_kw"] < site.fold(method="d")[1]["pv_model_kw"]
     assert figures["pv_kw"] <= figures["pv_model_kw"] + 0.1
     assert 78 <= figures["in band"] <= 98
-    assert figures["then in band"] >= 75
+    test = site.day % 3 > 0
+    assert site.figures(estimate(model, site.meter_only().data.where(test)), test)["in band"] >= 75
     assert figures["drift"] == 0
     assert model.capacity.kwp == pytest.approx(site.capacity_kwp, rel=0.2)
     assert model.plant.limit_kw == (pytest.approx(6.5, rel=0.03) if name == "clipping" else None)

@@ -47,7 +47,7 @@ _ENDS_PER_S = 1 / (DAY_S * np.array([condition.lasts_days for condition in _TABL
 
 # No model of demand is right in its tails, so evidence counts only in part, and less for blocks that are too short to
 # be independent. No single block can overturn a condition.
-_EVIDENCE, _INDEPENDENT_S, _MOST_EVIDENCE = 0.7, 900.0, 5.0
+_EVIDENCE, _INDEPENDENT_S, _MOST_EVIDENCE = 0.7, 1500.0, 5.0
 
 
 def first_chances() -> Array:

@@ -17,7 +17,7 @@ from pvsplit_shared.model import Fusion, Sky
 # With no irradiance, the plant model errs by what a clear sky leaves open: haze, heat and the edges of clouds.
 WEATHER_SLOW_ERROR, WEATHER_FAST_ERROR = (0.04, 0.015, 0.0, 0.0, 0.0), (0.01, 0.0, 0.0, 0.0, 0.0)
 _USUAL_WEATHER = Sky(slope=0.0, spread=0.45, flicker=0.12, redraw=0.05)
-TUNE = [1.3, 0.1, 0.4, 0.5, 1.0, 0.0015, 1.0, 0.5, 1.0, 2.0, 0.05]
+TUNE = [1.1, 0.08, 0.3, 0.5, 1.0, 0.0015, 1.0, 0.5, 1.0, 2.0, 0.05, 1.5]
 
 
 class Layers(NamedTuple):

@@ -18,7 +18,7 @@ from pvsplit_shared.filtering.weighing import ABOVE, BELOW, PINNED, PV, ZERO_LIM
 from pvsplit_shared.jit import inlined, lean_kernel
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import CLEAR_EXPORT, Z_90
-from pvsplit_shared.quality import PAIRED_SHARE, block_mean
+from pvsplit_shared.quality import HIGH_SUN_COS_ZENITH, PAIRED_SHARE, block_mean
 from pvsplit_shared.status import Status
 
 # The columns of the output. All but the last are the fields of `Estimate`.
@@ -131,13 +131,12 @@ def _serve(layers: Layers, sample: Sample, scene: Scene, line: Array) -> None:
 
 @inlined
 def _hidden_kw2(layers: Layers, sample: Sample, scene: Scene, pv_kw: float) -> float:
-    """Some PV may pass for demand, or the reverse: no more than the plant is uncertain, nor than demand can hide."""
-    spread_kw2 = belief.usual_departure(layers.regimes, scene.period, scene.scale, math.inf)[2]
-    by_demand_kw2 = scene.hidden_kw**2 * sample.cos_zenith + layers.tune[2] ** 2 * spread_kw2 * min(
-        4 * sample.cos_zenith, 1.0
-    )
-    by_plant_kw2 = (layers.bias * pv_kw) ** 2 + scene.cloud_kw2 + layers.tune[4] * (scene.slow_kw2 + scene.trend_kw2)
-    hidden_kw2 = by_demand_kw2
-    if layers.uses_irradiance:
-        hidden_kw2 = by_demand_kw2 * by_plant_kw2 / (by_demand_kw2 + by_plant_kw2 + 1e-30)
+    """Some PV may pass for demand, or the reverse: no more than demand can hide, nor than a measured sky leaves open."""
+    departure_kw2 = belief.usual_departure(layers.regimes, scene.period, scene.scale, math.inf)[2]
+    share = layers.tune[2] * (1 + layers.tune[11] * sample.novelty)  # in a new season, demand's habits are unknown too
+    low_sun = min(sample.cos_zenith / HIGH_SUN_COS_ZENITH, 1.0)
+    hidden_kw2 = scene.hidden_kw**2 * sample.cos_zenith + share**2 * departure_kw2 * low_sun
+    if scene.cloud_kw2 == 0:
+        by_plant_kw2 = (layers.bias * pv_kw) ** 2 + layers.tune[4] * (scene.slow_kw2 + scene.trend_kw2)
+        hidden_kw2 *= by_plant_kw2 / (hidden_kw2 + by_plant_kw2 + 1e-30)
     return hidden_kw2 + layers.tune[1] * (scene.slow_kw2 + scene.fast_kw2) + (layers.tune[5] * layers.size_kw) ** 2

@@ -44,7 +44,7 @@ _NIGHT_ANGLE = 0.7  # about 02:40, when demand is at its lowest
 _SUNLIT_FIRST, _SUNLIT_SECOND = -math.pi / 4, 1 / 3
 # Where the clouds are unknown, so is whether demand has a hump or a dip of the sun's own shape. Each noon then says
 # that it has neither, to within this share of the base load.
-_FLATNESS = 0.05
+_FLATNESS = 0.07
 
 
 class Trends(NamedTuple):

@@ -20,7 +20,7 @@ _USUAL_DAYS = 15
 _LEAST_SLOPE_RATIO = 0.88  # of the short lag's to the long lag's. Sensors at the site give 0.95 or more.
 _MOST_EXCESS = 0.09  # of the clear-sky power. Sensors at the site leave under 0.05.
 _EXCESS_QUANTILE, _LEAST_ROWS = 0.93, 10
-_USUAL_SHORTFALL = 0.04  # what the errors of a right model give
+_USUAL_SHORTFALL = 0.05  # what the errors of a right model give
 _DULL = 0.7  # of the clear-sky power
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from pvsplit_shared.retired.fusion.filter import Demand, first_belief, period_of, update
+from pvsplit_shared.fusion.filter import Demand, first_belief, period_of, update
 
 
 @pytest.mark.parametrize("seed", range(20))
