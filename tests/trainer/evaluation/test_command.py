@@ -75,3 +75,14 @@ def test_bad_options_are_refused(site_csv, words, cause, capsys):
 def test_a_file_without_true_pv_is_refused(tmp_path, capsys):
     assert main(["evaluate", str(write_plain_csv(simulated(days=6), tmp_path / "site.csv")), *PLACE]) == 2
     assert "pv" in capsys.readouterr().err.removeprefix("pvsplit").lower()
+
+
+def test_without_irradiance_only_the_default_method_is_scored(tmp_path, capsys):
+    data = simulated(days=30, step_s=1800)
+    path = write_plain_csv(replace(data, frame=data.frame.drop(columns="ghi_wm2")), tmp_path / "site.csv", truth=True)
+    found = summary(capsys, path, "--steps", "none", "--pv-shares", "none", "--plot", tmp_path / "plot.svg")
+    (result,) = found["results"]
+    assert (result["method"], result["column"], result["nrmse"] < 8) == ("auto", "pv_kw", True)
+    assert [each["method"] for each in found["refusals"] if "needs irradiance" in each["cause"]] == list("abcd")
+    assert main(["evaluate", str(path), *PLACE, "--methods", "a,d"]) == 2
+    assert "need irradiance" in capsys.readouterr().err

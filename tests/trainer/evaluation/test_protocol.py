@@ -121,6 +121,17 @@ def test_rows_without_truth_train_but_are_not_scored(data):
     assert half.results[0].errors == pytest.approx(whole.results[0].errors, abs=0.2)
 
 
+def test_rows_without_irradiance_count_only_against_the_method_that_needs_none(data):
+    data = data.coarsened(1800)
+    late = replace(data, frame=data.frame.assign(ghi_wm2=data.frame["ghi_wm2"].where(data.frame.index.day > 10)))
+    partly, only = (
+        evaluate(each, PAPER_SITE, ["auto", "a"], capacity_kwp=35.3, steps_s=[]) for each in (late, late.complete())
+    )
+    assert partly.irradiance_share == pytest.approx(2 / 3, abs=0.02)
+    assert partly.study("defaults")["A"] == only.study("defaults")["A"]
+    assert all(result.errors.nrmse < 6 for result in partly.results)
+
+
 def test_a_step_that_the_gaps_rule_out_is_reported_and_the_rest_goes_on(data):
     evaluation = evaluate(data.where(np.arange(len(data)) % 3 > 0), PAPER_SITE, ["a"], steps_s=[300, 3600])
     assert [result.trial.step_s for result in evaluation.study("sweep")["A"]] == [300]

@@ -4,10 +4,13 @@ from dataclasses import replace
 from functools import cache
 
 from pvsplit_shared.model import Capacity, Orientation
-from pvsplit_shared.simulation.site import Roof, Scenario
+from pvsplit_shared.simulation.site import PAPER_SITE, Roof, Scenario
 from pvsplit_trainer.checks.screen import screen
+from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.report.report_data import report_data
+from pvsplit_trainer.training import train
 from tests.support.sites import flat_model, simulated
+from tests.trainer.checks.faults import meter_only, without_pv
 
 ROOFS = (Orientation(0.7, 32, 184, 6, 9), Orientation(0.3, 20, 95, 9, 25))
 
@@ -26,3 +29,20 @@ def model_with(low_kwp=9.5, high_kwp=10.5, roofs=ROOFS, **training):
 def study_of(data=None, model=None):
     data, model = data or site_data(), model or model_with()
     return report_data(model, data, screen(data, model.site))
+
+
+def with_fusion(**changes):
+    model = model_with()
+    return replace(model, fusion=replace(model.fusion, **changes))
+
+
+@cache
+def trained_study(name):
+    """Of a site with only a meter."""
+    data = {
+        "home": site_data,
+        "no PV": lambda: without_pv(site_data(30, 1800)),
+        "office": lambda: simulated(Scenario(roofs=(Roof(8, 20, 180),), business_peak_kw=140), 30, 1800),
+    }[name]()
+    trained = train(meter_only(data), PAPER_SITE, MethodSettings("auto"))
+    return report_data(trained.model, meter_only(data), trained.screening)

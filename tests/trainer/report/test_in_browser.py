@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 from pvsplit_trainer.report.page import page_of
 from tests.trainer.checks.faults import during, resized, share_of_time, without_pv
-from tests.trainer.report.examples import model_with, site_data, study_of
+from tests.trainer.report.examples import model_with, site_data, study_of, trained_study
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 
@@ -21,6 +21,8 @@ STUDIES = {
     ),
     "three days": lambda: study_of(site_data(3, 60), model_with(roofs=(), days=3)),
     "two years": lambda: study_of(site_data(730, 3600)),
+    "only a meter": lambda: trained_study("home"),
+    "cannot tell": lambda: trained_study("office"),
     "no PV": lambda: study_of(without_pv(site_data())),
 }
 

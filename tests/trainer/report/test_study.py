@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvsplit_shared.model import Orientation
+from pvsplit_shared.model import Orientation, Sky
 from pvsplit_shared.model_file import save_model
 from pvsplit_trainer.checks.screen import screen
 from pvsplit_trainer.cli import main
@@ -12,10 +12,11 @@ from pvsplit_trainer.report.charts import typical_days
 from pvsplit_trainer.report.energy import Energy, energy_of
 from pvsplit_trainer.report.plot import Plot, round_ticks
 from pvsplit_trainer.report.sky import sky_of
+from pvsplit_trainer.report.summary import summary_of
 from pvsplit_trainer.report.verdict import judge
 from tests.support.sites import write_plain_csv
-from tests.trainer.checks.faults import changed, during, resized, reversed_sign, share_of_time, without_pv
-from tests.trainer.report.examples import model_with, site_data, study_of
+from tests.trainer.checks.faults import changed, during, meter_only, resized, reversed_sign, share_of_time, without_pv
+from tests.trainer.report.examples import model_with, site_data, study_of, trained_study, with_fusion
 
 JUNE = pd.Period("2025-06")
 
@@ -72,7 +73,7 @@ def test_pv_that_demand_swamps_is_not_highly_trusted():
 
 
 def test_energy_holds_only_the_time_that_coverage_counts():
-    found = study_of(during(site_data(), "ghi_wm2", np.nan, 0.5, 0.7))
+    found = study_of(during(site_data(), "p_kw", np.nan, 0.5, 0.7))
     assert found.total.coverage == pytest.approx(0.8, abs=0.005)
     assert found.coverage["used"].sum() / 70 == pytest.approx(0.8, abs=0.005)
 
@@ -100,6 +101,44 @@ def test_the_headline(roofs, words):
 
 def test_no_capacity_is_claimed_without_pv():
     assert study_of(without_pv(site_data())).verdict.headline == "No PV can be detected"
+
+
+def test_a_home_with_only_a_meter():
+    study, truth = trained_study("home"), site_data().frame.loc["2025-06", "pv_kw"]
+    assert (study.verdict.has_pv, study.basis.source, study.total.coverage) == (
+        True,
+        "none",
+        pytest.approx(1, abs=0.01),
+    )
+    assert study.months[JUNE].pv_kwh == pytest.approx(truth.sum() / 4, rel=0.12)
+    # Training ran from May to early July, and late summer repeats the sun's paths of May.
+    assert [name for name, seen in study.basis.months if seen] == ["May", "Jun", "Jul", "Aug"]
+    assert "4 of the 12 months" in " ".join(study.verdict.doubts)
+
+
+@pytest.mark.parametrize(
+    ("name", "presence", "words"), [("no PV", "none", "very small"), ("office", "unknown", "irradiance")]
+)
+def test_no_pv_is_told_from_a_meter_that_cannot_tell(name, presence, words):
+    summary = json.loads(json.dumps(summary_of(trained_study(name))))
+    assert (summary["pv_detected"], summary["pv_presence"]) == (False, presence)
+    assert ("No PV" in summary["verdict"]) == (presence == "none")
+    assert words in " ".join(summary["doubts"])
+
+
+@pytest.mark.parametrize(
+    ("fusion", "words"), [({"hidden_share": 0.5}, "cannot tell PV from daytime demand"), ({"unseen_kwp": 8}, "snow")]
+)
+def test_what_training_could_not_see_lowers_trust(fusion, words):
+    verdict = study_of(model=with_fusion(**fusion)).verdict
+    assert (verdict.trust, words in verdict.doubts[0]) == ("low", True)
+
+
+def test_the_irradiance_is_described():
+    assert "pyranometer at the site" in study_of().basis.irradiance_text
+    assert "about 20% of the clear-sky" in study_of(model=with_fusion(witness=Sky(spread=0.2))).basis.irradiance_text
+    assert "covers 71% of" in study_of(during(site_data(), "ghi_wm2", np.nan, 0, 0.3)).basis.irradiance_text
+    assert "this data has none" in study_of(meter_only(site_data())).basis.irradiance_text
 
 
 def test_the_sky_has_north_up_and_east_right():

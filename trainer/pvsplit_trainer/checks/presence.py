@@ -22,6 +22,10 @@ class Presence(StrEnum):
     NONE = "none"
     UNKNOWN = "unknown"
 
+    @classmethod
+    def of(cls, detected: bool, may_hide: bool) -> "Presence":
+        return cls.SEEN if detected else cls.UNKNOWN if may_hide else cls.NONE
+
 
 def find_pv(survey: QualityView) -> tuple[Presence, Fault | None]:
     hourly = QualityView.of_meter(survey.data, survey.site, 3600)

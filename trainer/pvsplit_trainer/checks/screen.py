@@ -32,7 +32,7 @@ class Screening:
 
     @property
     def presence(self) -> Presence:
-        return Presence.SEEN if self.pv_detected else Presence.UNKNOWN if self.pv_may_hide else Presence.NONE
+        return Presence.of(self.pv_detected, self.pv_may_hide)
 
 
 def screen(data: Measurements, site: Site) -> Screening:

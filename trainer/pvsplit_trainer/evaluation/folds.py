@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
+from pvsplit_trainer.checks.quality_view import metered
 from pvsplit_trainer.measurements import Measurements
 
 Mask = NDArray[np.bool_]
@@ -42,7 +43,7 @@ class Folds:
 
     @classmethod
     def of(cls, data: Measurements, site: Site, shuffled_days: NDArray[np.int64]) -> "Folds":
-        data = data.complete()
+        data = metered(data)
         fold = np.full(len(data), -1)
         days = data.solar_day(site.longitude_deg)
         for number in range(FOLDS):
@@ -64,5 +65,10 @@ def can_be_scored(data: Measurements, site: Site) -> Mask:
 
 
 def shuffle_days(data: Measurements, site: Site, seed: int) -> NDArray[np.int64]:
-    """Solar days in the order in which they are dealt to the folds, the same at every step."""
-    return np.random.default_rng(seed).permutation(np.unique(data.solar_day(site.longitude_deg)))
+    """Solar days in the order in which they are dealt to the folds, the same at every step.
+
+    Those with irradiance come first, so that each fold has its share of them.
+    """
+    random, day = np.random.default_rng(seed), data.solar_day(site.longitude_deg)
+    measured = np.unique(day[np.isfinite(data.column("ghi_wm2"))])
+    return np.concatenate([random.permutation(measured), random.permutation(np.setdiff1d(day, measured))])

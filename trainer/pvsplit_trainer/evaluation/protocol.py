@@ -11,11 +11,13 @@ import numpy as np
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
+from pvsplit_trainer.checks.quality_view import metered
 from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.estimation import estimate
 from pvsplit_trainer.evaluation.folds import FOLDS, Errors, Folds, Mask, can_be_scored, shuffle_days
 from pvsplit_trainer.evaluation.sweeps import steps_for, sweep
 from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.methods.choice import has_irradiance
 from pvsplit_trainer.methods.fit import fit
 from pvsplit_trainer.methods.problem import Problem, is_multiple
 from pvsplit_trainer.methods.settings import MethodSettings
@@ -25,6 +27,7 @@ from pvsplit_trainer.training import prepared, train
 Study = Literal["defaults", "sweep", "penetration"]
 
 _PEAK_QUANTILE = 0.999  # a peak that one bad row cannot set
+_NO_IRRADIANCE = "and the data has none or too little"
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Evaluation:
     seed: int
     results: list[Result] = field(default_factory=list)
     refusals: list[tuple[Trial, str]] = field(default_factory=list)
+    irradiance_share: float = 1.0  # of the rows that are scored
 
     def study(self, study: Study) -> dict[str, list[Result]]:
         """A study's results by label."""
@@ -87,17 +91,26 @@ def evaluate(
     checks: bool = True,
 ) -> Evaluation:
     """`steps_s` defaults to the paper's; with none, there is no sweep. `data` has the true `pv_kw`."""
-    data = data.complete()
+    data = metered(data)
     steps_s = steps_for(data.step_s) if steps_s is None else _checked_steps(steps_s, data.step_s)
     days = shuffle_days(data, site, seed)
     true_peak_kw = _true_peak_kw(data, site)
     peak_demand_kw = float(np.nanquantile(data.net_kw + data.column("pv_kw"), _PEAK_QUANTILE))
     evaluation = Evaluation(capacity_kwp or true_peak_kw, capacity_kwp is None, peak_demand_kw, len(days), seed)
+    evaluation.irradiance_share = float(np.isfinite(data.column("ghi_wm2"))[can_be_scored(data, site)].mean())
+    if not has_irradiance(data):
+        if "auto" not in methods:
+            raise InputError(f"methods A to D need irradiance, {_NO_IRRADIANCE}; --methods auto works without it")
+        refused = (Trial("defaults", MethodSettings(method), data.step_s) for method in methods if method != "auto")
+        evaluation.refusals += [(trial, f"it needs irradiance, {_NO_IRRADIANCE}") for trial in refused]
+        methods = ["auto"]
 
     def run(trials: list[Trial], label: str) -> None:
         trials = sorted(trials, key=_data_key)
-        for (step_s, pv_share), group in groupby(progress(trials, label), _data_key):
-            folds = Folds.of(_with_pv_share(data, pv_share).coarsened(step_s), site, days)
+        for (step_s, pv_share, of_paper), group in groupby(progress(trials, label), _data_key):
+            rows = _with_pv_share(data, pv_share)
+            rows = rows.complete().coarsened(step_s).complete() if of_paper else rows.coarsened(step_s)
+            folds = Folds.of(rows, site, days)
             judge = _Judge(folds, site, pv_share * evaluation.capacity_kwp, checks)
             for trial in group:
                 try:
@@ -110,7 +123,7 @@ def evaluate(
     swept = [(each, step_s) for method in methods for step_s in steps_s for each in sweep(method, step_s, spread_kw)]
     run([Trial("sweep", *setting) for setting in swept], "sweep")
     if not evaluation.results:
-        raise InputError(f"no method could be trained on a third of the days: {evaluation.refusals[0][1]}")
+        raise InputError(f"no method could be trained on a third of the days: {evaluation.refusals[-1][1]}")
     best = [replace(trial, study="penetration") for trial in _best_trials(evaluation)]
     shares = sorted({1.0, *pv_shares}) if pv_shares else []
     run([replace(trial, pv_share=share) for trial in best for share in shares], "less PV")
@@ -134,10 +147,12 @@ class _Judge:
     def results(self, trial: Trial) -> list[Result]:
         errors: dict[str, list[Errors]] = {}
         for train_rows, test_rows in self._folds.splits():
-            scored = self._folds.scored[test_rows]
-            true_kw = self._folds.true_kw[test_rows][scored]
+            true_kw, measured = self._folds.true_kw[test_rows], np.isfinite(self._folds.inputs.column("ghi_wm2"))
             for column, estimate_kw in self._estimates(trial.settings, train_rows, test_rows):
-                errors.setdefault(column, []).append(Errors.of(true_kw, estimate_kw[scored], self._capacity_kwp))
+                # The plant model is a function of irradiance, and claims nothing where there is none.
+                if (scored := (self._folds.scored & (measured | (column == "pv_kw")))[test_rows]).any():
+                    fold = Errors.of(true_kw[scored], estimate_kw[scored], self._capacity_kwp)
+                    errors.setdefault(column, []).append(fold)
         return [Result(trial, column, Errors(*np.mean(folds, axis=0).tolist())) for column, folds in errors.items()]
 
     def _estimates(self, settings: MethodSettings, train_rows: Mask, test_rows: Mask) -> Iterator[tuple[str, Array]]:
@@ -145,15 +160,15 @@ class _Judge:
         if settings.method == "auto":
             model = train(self._folds.inputs.where(train_rows), self._site, settings, checks=self._checks).model
             table = estimate(model, self._folds.inputs.where(test_rows))
-            for column in ("pv_kw", "pv_model_kw"):
+            for column in ("pv_kw", "pv_model_kw") if model.fusion.uses_irradiance else ("pv_kw",):
                 yield column, table[column].to_numpy(np.float64)
         else:
             alpha_kwp = fit(self._prepared.where(train_rows), self._site, settings).plant.alpha_kwp
             yield "pv_model_kw", (self._design @ np.array(alpha_kwp))[test_rows]
 
 
-def _data_key(trial: Trial) -> tuple[float, float]:
-    return trial.step_s, trial.pv_share
+def _data_key(trial: Trial) -> tuple[float, float, bool]:
+    return trial.step_s, trial.pv_share, trial.settings.method != "auto"
 
 
 def _best_trials(evaluation: Evaluation) -> list[Trial]:

@@ -19,6 +19,7 @@ _METRICS = {"nrmse": "nRMSE", "nmae": "nMAE", "nme": "nME"}
 _STATISTICS = ("min", "max", "mean", "median")
 _SWEPT = ("lambda_kw", "block_rows", "shortest_period_s", "longest_period_s")
 _DECIMALS = 3
+_NEARLY_ALL = 0.995
 
 
 def summary_json(evaluation: Evaluation) -> dict[str, Any]:
@@ -29,6 +30,7 @@ def summary_json(evaluation: Evaluation) -> dict[str, Any]:
         "capacity_is_observed": evaluation.capacity_is_observed,
         "peak_demand_kw": evaluation.peak_demand_kw,
         "days": evaluation.days,
+        "irradiance_share": round(evaluation.irradiance_share, _DECIMALS),
         "seed": evaluation.seed,
         "sweep": [
             {"method": results[0].trial.settings.method, "column": results[0].column, **_statistics(results)}
@@ -49,8 +51,13 @@ def summary_lines(evaluation: Evaluation) -> Iterator[str]:
     )
     yield f"Errors are truth minus estimate while the sun is up, in % of {capacity}."
     yield f"{evaluation.days} days were shuffled into {FOLDS} folds; each fold trains, and the others test."
-    if "auto" in evaluation.study("defaults") | evaluation.study("sweep"):
+    labels = {result.label for result in evaluation.results}
+    if "auto, model" in labels:
         yield "'auto' also uses the meter. 'auto, model' uses irradiance alone, as the paper's methods do."
+    if labels == {"auto"}:
+        yield "'auto' works from the meter alone."
+    elif (share := evaluation.irradiance_share) < _NEARLY_ALL:
+        yield f"Irradiance covers {share:.0%} of the daylight. Only 'auto' is also scored on the rest."
     yield from _defaults_lines(evaluation)
     yield from _sweep_lines(evaluation)
     yield from _penetration_lines(evaluation)
@@ -58,7 +65,8 @@ def summary_lines(evaluation: Evaluation) -> Iterator[str]:
     if causes:
         yield "\nLeft out"
     for (method, cause), count in causes.items():
-        yield f"  {method}, {count} of its trials: {cause}"
+        some = any(result.trial.settings.method == method for result in evaluation.results)
+        yield f"  {method}{f', {count} of its trials' * some}: {cause}"
 
 
 def _defaults_lines(evaluation: Evaluation) -> Iterator[str]:

@@ -31,9 +31,9 @@ def typical_days(study: ReportData) -> list[TypicalDay]:
     if study.table.empty:
         return []
     days = study.table.groupby(pd.DatetimeIndex(study.table.index).normalize())
-    rows, light = days.size(), days["ghi_wm2"].sum()
+    rows, light = days.size(), days["pv_kw"].sum()
     light = light[rows >= 0.9 * rows.max()].sort_values()
-    wobble = days["ghi_wm2"].agg(lambda ghi_wm2: ghi_wm2.diff().diff().abs().sum())[light.index]
+    wobble = days["pv_kw"].agg(lambda pv_kw: pv_kw.diff().diff().abs().sum())[light.index]
     dull, bright = (
         light.index[int(0.03 * len(light)) : int(0.2 * len(light)) + 1],
         light.index[int(0.75 * len(light)) :],
