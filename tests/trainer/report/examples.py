@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
-from pvsplit_shared.model import Capacity, Orientation
+from pvsplit_shared.model import Capacity, Fusion, Orientation
 from pvsplit_shared.simulation.site import PAPER_SITE, Roof, Scenario
 from pvsplit_trainer.checks.screen import screen
 from pvsplit_trainer.methods.settings import MethodSettings
@@ -23,7 +23,8 @@ def site_data(days=70, step_s=900):
 def model_with(low_kwp=9.5, high_kwp=10.5, roofs=ROOFS, **training):
     model = flat_model(10.0)
     facts = replace(model.training, **{"days": 70, "last": "2025-07-09T23:45:00Z"} | training)
-    return replace(model, capacity=Capacity(10.0, low_kwp, high_kwp, roofs), training=facts)
+    fusion = Fusion(size_kw=9.0, levels_kw=(1.0,), spreads_kw=(1.0,), usual_clearness=0.65, only_pv_exports=True)
+    return replace(model, capacity=Capacity(10.0, low_kwp, high_kwp, roofs), training=facts, fusion=fusion)
 
 
 def study_of(data=None, model=None):

@@ -56,6 +56,7 @@ def test_typical_days_differ_as_named():
         (model_with(), 0.5, 0, "high", ""),
         (model_with(8, 12), 0.5, 0, "moderate", "±20%"),
         (model_with(5, 15), 0.5, 0, "low", "±50%"),
+        (model_with(0, 25), 0.5, 0, "low", "be under 25.0 kWp"),
         (model_with(), 2.5, 0, "low", "band is wide"),
         (model_with(), 0.5, 0.4, "low", "disagree"),
         (model_with(days=10), 0.5, 0, "moderate", "only 10 days"),
@@ -97,6 +98,12 @@ def test_a_model_from_before_a_change_is_not_trusted():
 def test_the_headline(roofs, words):
     model = model_with(roofs=tuple(Orientation(*roof, 5, 5) for roof in roofs))
     assert study_of(model=model).verdict.headline == f"About 10.0 kWp of PV{words}"
+
+
+def test_the_headline_names_no_direction_that_is_unknown():
+    assert (
+        study_of(model=model_with(roofs=(Orientation(1, 5, 20, 23, 180),))).verdict.headline == "About 10.0 kWp of PV"
+    )
 
 
 def test_no_capacity_is_claimed_without_pv():

@@ -11,9 +11,9 @@ from pvsplit_trainer.checks.quality_view import Rows, spread
 MIN_STEP = 0.12  # of the larger size
 _PLAIN_STEP = 0.45  # so large that it only must not be contradicted
 _MIN_DAYS = 7  # with data, on each side
-_NEAR_DAYS = 30
+_NEAR_DAYS, _SEASON_DAYS = 30, 90
 _CERTAIN = 5.0  # standard errors
-_COOLING_C, _SHARE_PER_K = 18.0, 0.03  # the mean of a day from which buildings are cooled, and what that may hide
+_COOLING_C, _SHARE_PER_K = 15.0, 0.03  # the mean of a day from which buildings are cooled, and what that may hide
 
 
 def candidate_days(daily: DailySizes, changes: list[int]) -> list[int]:
@@ -85,9 +85,9 @@ class _Step:
 
     def _hotter_k(self) -> float:
         """By how much more the smaller side needs cooling, which follows the sunshine and so hides PV."""
-        before_k, after_k = (
-            np.fmax(self.daily.temp_c[side] - _COOLING_C, 0).mean() for side in (self.before, self.after)
-        )
+        hot_k, since = np.fmax(self.daily.temp_c - _COOLING_C, 0), self.daily.day - self.daily.day[self.after[0]]
+        near = (np.abs(since) <= _SEASON_DAYS) | np.isin(np.arange(len(since)), self.before)
+        before_k, after_k = (hot_k[side & near].mean() for side in (since < 0, since >= 0))
         return float(max(np.sign(self.old - self.new) * (after_k - before_k), 0.0))
 
     def is_abrupt(self) -> bool:

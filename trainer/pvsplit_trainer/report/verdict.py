@@ -14,6 +14,7 @@ from pvsplit_trainer.report.energy import Energy
 Trust = Literal["high", "moderate", "low"]
 
 _FLAT_DEG = 7.0
+_VAGUE_DEG = 15.0  # a tilt this uncertain, in any direction, is not known to be flat
 _MOST_MONTHS = 7
 _SWAMPED = 8  # demand over PV, in energy
 _SWAMPED_DOUBT = (
@@ -55,6 +56,7 @@ def judge(
     interval = (capacity.high_kwp - capacity.low_kwp) / 2 / capacity.kwp
     band = (band_kw or 0.0) / capacity.kwp
     outdated = any(day > trained_until(model) for day in screening.history.changes)
+    spread = f"±{interval:.0%}" if capacity.low_kwp else f"be under {figure(capacity.high_kwp)} kWp"
     help_text = " A pyranometer at the site would narrow it." * (basis.source != "site" and not basis.hidden_by_demand)
     # Each doubt, with whether it lowers trust to moderate and whether to low.
     doubts = (
@@ -62,7 +64,7 @@ def judge(
         (drift_share > 0.1, drift_share > 0.3, f"Meter and model disagree on {drift_share:.0%} of the intervals."),
         (basis.hidden_by_demand, basis.hidden_by_demand, HIDDEN_BY_DEMAND),
         (not screening.pv_detected, False, "This data does not show the plant, so the figures rest on the model."),
-        (interval > 0.15, interval > 0.3, f"The capacity is known only to ±{interval:.0%}."),
+        (interval > 0.15, interval > 0.3, f"The capacity is known only to {spread}."),
         (band > 0.1, band > 0.2, f"The band is wide: ±{band:.0%} of the capacity.{help_text}"),
         (energy.demand_kwh > _SWAMPED * energy.pv_kwh > 0, False, _SWAMPED_DOUBT),
         (days < 21, days < 7, f"The model learnt from only {days} days; more will sharpen it."),
@@ -109,7 +111,7 @@ def _directions(roofs: tuple[Orientation, ...]) -> str:
     for roof in roofs:
         shares[facing(roof)] = shares.get(facing(roof), 0.0) + roof.share
     ranked = sorted(shares, key=shares.__getitem__, reverse=True)
-    if not ranked:
+    if not ranked or all(roof.azimuth_error_deg >= 180 and roof.tilt_error_deg > _VAGUE_DEG for roof in roofs):
         return ""
     main = ranked[: 1 if shares[ranked[0]] >= 0.6 else 2]
     mostly = "mostly " * (sum(shares[name] for name in main) < 0.9)
