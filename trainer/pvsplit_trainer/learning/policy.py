@@ -1,7 +1,7 @@
 """What a round of learning decides. The nightly gateway, `learn` and `estimate --learn` all decide here."""
 
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from pvsplit_trainer.checks.amount import refuse_too_little
 from pvsplit_trainer.checks.findings import date_of
 from pvsplit_trainer.checks.screen import Screening
 from pvsplit_trainer.learning.seasons import with_earlier_seasons
-from pvsplit_trainer.learning.spells import LASTING_DAYS, Sifted, lasting_days, sift
+from pvsplit_trainer.learning.spells import LASTING_DAYS, Sifted, last_fitted_day, lasting_days, sift
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.report.verdict import figure
@@ -86,7 +86,7 @@ def _create(data: Measurements, site: Site, checks: bool) -> Decision:
 
 
 def _improve(model: Model, data: Measurements, site: Site, checks: bool) -> Decision:
-    last_fitted = _last_fitted_day(model)
+    last_fitted = last_fitted_day(model)
     unseen = len(_daylit_days(data.where(data.solar_day(site.longitude_deg) > last_fitted), site))
     if unseen < LEAST_NEW_DAYS:
         return Decision("waiting", f"it needs {LEAST_NEW_DAYS} days after the model's last, and has {unseen}", model)
@@ -158,15 +158,6 @@ def _log_likelihood(model: Model, data: Measurements, day: Days, test_days: Days
         estimator.run(*(column[first:end] for column in columns))
         total, at = total + estimator.log_likelihood - before, end
     return total
-
-
-def _last_fitted_day(model: Model) -> int:
-    """The last solar day whose noon the model has seen."""
-    try:
-        last_s = datetime.fromisoformat(model.training.last).timestamp()
-    except ValueError:  # a model that was put together by hand
-        return 0
-    return int((last_s + 240 * model.site.longitude_deg) / 86400 - 0.5)
 
 
 def _daylit_days(data: Measurements, site: Site) -> Days:

@@ -1,6 +1,7 @@
 """Tells the days to learn from, from passing spells and from a lasting change, by the estimator's own flags."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +48,8 @@ def sift(model: Model, data: Measurements) -> Sifted:
 
     spoilt, changed = days_with(_NEVER_LEARNT), days_with(_CHANGED)
     telling = ~spoilt & (np.bincount(day, lit) > 0)
-    start = _start_of_change(changed, telling)
+    # Flags from before the model's own days show the plant as it once was, and are no part of a new change.
+    start = _start_of_change(changed, telling & (days > last_fitted_day(model) - lasting_days(model)))
     lasts = start is not None and telling[start:].sum() >= lasting_days(model)
     left_out = spoilt | (np.arange(len(days)) < start if start is not None and lasts else _with_lulls(changed))
 
@@ -62,6 +64,15 @@ def sift(model: Model, data: Measurements) -> Sifted:
 def lasting_days(model: Model) -> int:
     """A model of few days is itself the likelier to be wrong, so it is believed for no longer than it has seen."""
     return min(LASTING_DAYS, model.training.days)
+
+
+def last_fitted_day(model: Model) -> int:
+    """The last solar day whose noon the model has seen."""
+    try:
+        last_s = datetime.fromisoformat(model.training.last).timestamp()
+    except ValueError:  # a model that was put together by hand
+        return 0
+    return int((last_s + 240 * model.site.longitude_deg) / 86400 - 0.5)
 
 
 def _status(model: Model, data: Measurements) -> NDArray[np.int64]:
