@@ -19,7 +19,7 @@ def clue_to_ends(stamps: Stamps, cells: Cells, zone: str | None) -> str | None:
         return "they run to 24:00"
     known = np.flatnonzero(stamps.time != NO_TIME)
     time = stamps.time[known]
-    step = exact_step(np.diff(np.unique(time[:2000]).astype(np.int64)))
+    step = exact_step(np.diff(np.unique(time[:2000])).astype(np.int64))
     if not step or not _SHORTEST_STEP <= step <= HOUR:
         return None
     # The file's own order counts where it can, since a day may be closed by 00:00 under that day's date.
