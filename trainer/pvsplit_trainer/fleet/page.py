@@ -69,9 +69,9 @@ def _tiles(rows: Sequence[Row]) -> Iterator[tuple[str, str, str, str]]:
         hidden_kwp = sum(row.unregistered_kwp or 0 for row in rows)
         yield "Not registered", _amount(hidden_kwp), "kWp", f"at {counted(kinds['hidden-pv'], 'site')}"
     else:
-        yield "No PV", f"{kinds['no-pv']:,}", "", "meters show none"
+        yield "No PV", f"{kinds['no-pv']:,}", "", "with none detected"
     yield "New plants", f"{new:,}", "", "began within the data"
-    yield "Failed", f"{kinds['failed']:,}", "", "sites have no result"
+    yield "Failed", f"{kinds['failed']:,}", "", "without a result"
 
 
 def _amount(value: float) -> str:
