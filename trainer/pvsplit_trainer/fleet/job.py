@@ -21,7 +21,7 @@ class Outline:
     last_s: float
     measured: bool  # it has irradiance nearly throughout, so it needs no neighbours
     digest: str | None  # of its view; None if it has neither irradiance nor PV
-    error: float  # the view's mean standard error
+    error: float  # the view's mean error
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Facts:
     pv_kwh: float
     demand_kwh: float
     irradiance: str  # where it came from: "own", "neighbours", "both" or "none"
-    neighbours: tuple[str, ...]  # the ids of those that were used, the weightiest first
+    neighbours: tuple[str, ...]  # the ids of those that were used, the one that agrees best first
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from pvsplit_shared.errors import InputError
+from pvsplit_shared.model import Model
 from pvsplit_trainer.checks.history import Era
 from pvsplit_trainer.fleet.job import Facts, Job, Outline, Quality, Success, View
-from pvsplit_trainer.fleet.sky.combining import shared_sky
-from pvsplit_trainer.fleet.sky.view import mean_clear_sky_wm2
-from pvsplit_trainer.fleet.sky.witness import LEAST_LIGHT_WM2, view_of
+from pvsplit_trainer.fleet.sky.combining import SharedSky, shared_sky
+from pvsplit_trainer.fleet.sky.series import table_under
+from pvsplit_trainer.fleet.sky.view import LEAST_LIGHT_WM2, clear_sky_wm2
+from pvsplit_trainer.fleet.sky.witness import view_of
 from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.readers.phrases import counted
 from pvsplit_trainer.readers.read import read
 from pvsplit_trainer.report.report_data import report_data
 from pvsplit_trainer.splitting import Split, split
@@ -22,14 +26,38 @@ _NO_PLANT = 0.1  # of the next era's size
 
 def work_on(job: Job) -> Success:
     data, _ = read(job.paths, job.options)
-    irradiance = "own" if _measured_share(data, job) else "none"
+    doubts: tuple[str, ...] = ()
     if job.witnesses and (sky := shared_sky(data, job.site, job.own_view, job.witnesses)):
-        own_wm2 = data.column("ghi_wm2")
-        data = replace(data, frame=data.frame.assign(ghi_wm2=np.where(np.isnan(own_wm2), sky.ghi_wm2, own_wm2)))
-        found = split(data, job.site, job.settings, checks=job.checks)
-        return _success(job, data, found, "both" if irradiance == "own" else "neighbours", sky.neighbours)
+        try:
+            return _with_neighbours(job, data, sky)
+        except InputError as error:  # the site passed the checks on its own, so its neighbours must not fail it
+            doubts = (f"The neighbours' sky was not used. Taken as this site's irradiance, it was refused: {error}",)
     found = split(data, job.site, job.settings, checks=job.checks)
-    return replace(_success(job, data, found, irradiance, ()), view=_view(job, data, found))
+    alone = _success(job, data, found, "own" if _measured_share(data, job) else "none", ())
+    quality = replace(alone.quality, doubts=alone.quality.doubts + doubts)
+    return replace(alone, quality=quality, view=_view(job, data, found))
+
+
+def _with_neighbours(job: Job, data: Measurements, sky: SharedSky) -> Success:
+    """The plant is fitted to the neighbours' sky alone. Only the series then takes the site's meter as a witness."""
+    own_wm2, has_own = data.column("ghi_wm2"), bool(_measured_share(data, job))
+    lit = replace(data, frame=data.frame.assign(ghi_wm2=np.where(np.isnan(own_wm2), sky.ghi_wm2(data), own_wm2)))
+    found = split(lit, job.site, job.settings, checks=job.checks)
+    found = replace(found, table=table_under(sky, data, found))
+    success = _success(job, lit, found, "both" if has_own else "neighbours", sky.neighbours)
+    return replace(success, model=_standing_alone(success.model, len(sky.neighbours), has_own))
+
+
+def _standing_alone(model: Model, neighbours: int, has_own: bool) -> Model:
+    """The model as a gateway will run it, which has no neighbours."""
+    reason = f"Where the site had no irradiance, training took the sky that {counted(neighbours, 'neighbour')} saw."
+    if not has_own:
+        reason += " The model itself needs only the meter, and then errs more than the figures for that sky say."
+    return replace(
+        model,
+        fusion=replace(model.fusion, uses_irradiance=has_own and model.fusion.uses_irradiance),
+        training=replace(model.training, reasons=(reason, *model.training.reasons)),
+    )
 
 
 def _success(job: Job, data: Measurements, found: Split, irradiance: str, neighbours: tuple[str, ...]) -> Success:
@@ -74,5 +102,5 @@ def _measured_share(data: Measurements, job: Job) -> float:
     known = np.isfinite(data.column("ghi_wm2"))
     if not known.any():
         return 0.0
-    wanted = np.isfinite(data.net_kw) & (mean_clear_sky_wm2(job.site, data.time_s, data.step_s) > LEAST_LIGHT_WM2)
+    wanted = np.isfinite(data.net_kw) & (clear_sky_wm2(data, job.site) > LEAST_LIGHT_WM2)
     return float((known & wanted).sum() / max(wanted.sum(), 1))

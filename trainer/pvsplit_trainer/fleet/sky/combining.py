@@ -1,86 +1,104 @@
-"""Chooses among a site's neighbours, and joins their views into one sky."""
+"""Chooses among a site's neighbours, and joins their views into one sky.
+
+Their likelihoods are multiplied. A mean of their estimates would not do: on a hot afternoon most homes take their
+cooling for a cloud, and one quiet home is then enough to show that the sky is clear.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import rankdata
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_trainer.fleet.job import Witness
-from pvsplit_trainer.fleet.sky.view import FINEST_STEP_S, SkyView, mean_clear_sky_wm2
-from pvsplit_trainer.fleet.sky.witness import LEAST_LIGHT_WM2
+from pvsplit_trainer.fleet.sky.chain import chances
+from pvsplit_trainer.fleet.sky.likelihood import SKIES, USUAL_MIX, learnt_mix, likelihood, normalised
+from pvsplit_trainer.fleet.sky.view import ERRORS, LEAST_LIGHT_WM2, SkyView, clear_sky_wm2, daylight
 from pvsplit_trainer.measurements import Measurements
 
-_LEAST_CORRELATION = 0.3  # with the site's own view; below it a neighbour is under another sky, or has seen none
-_LEAST_WEIGHT = 0.1  # of the best neighbour's
-_LEAST_VARIANCE = 0.03**2  # of the clear-sky index: no two roofs agree better
-_VARIANCE_PER_KM = 0.15**2 / 20  # clouds differ with distance: by about 0.15 in the index at 20 km
-_TAIL = 3.0  # degrees of freedom of a view's error, which is small unless a long load is taken for a cloud
-_ROUNDS = 4
+_BRIGHT_WM2 = 200.0  # of a clear sky
+_HALF_WEIGHT_KM = 10.0  # about the size of a field of clouds
+_INDEPENDENT_METERS = 4.0  # homes cook and cool at the same hours, so n of them count as √(4 n) at most
+_LEAST_AGREEMENT = 0.4  # of the best neighbour's
+_LEAST_SHARED_ROWS = 20
 
 
 @dataclass(frozen=True)
 class SharedSky:
-    ghi_wm2: Array  # for each row of the site's data; NaN where no neighbour saw the sky
-    neighbours: tuple[str, ...]  # the weightiest first
+    """What the neighbours say of the sky, in the intervals of a site's `daylight`."""
+
+    rows: Measurements
+    site: Site
+    likelihood: Array  # a column for each of `SKIES`
+    seen: NDArray[np.bool_]  # by any neighbour
+    neighbours: tuple[str, ...]  # the one that agrees best first
+
+    def chances(self, likelihood: Array) -> Array:
+        bright = self.seen & (clear_sky_wm2(self.rows, self.site) > _BRIGHT_WM2)
+        return chances(likelihood, self.rows.solar_day(self.site.longitude_deg), bright)
+
+    def ghi_wm2(self, data: Measurements) -> Array:
+        """For each of the site's rows; NaN where no neighbour saw the sky."""
+        index = (self.chances(self.likelihood) @ SKIES)[self.seen]
+        sky = SkyView(self.rows.time_s[self.seen], self.rows.step_s, index, 0 * index).over(data.time_s, data.step_s)
+        clear_wm2 = clear_sky_wm2(data, self.site)
+        return clear_wm2 * np.where(np.isnan(sky.index) & (clear_wm2 <= LEAST_LIGHT_WM2), 1.0, sky.index)
 
 
 def shared_sky(data: Measurements, site: Site, own: bytes | None, witnesses: Sequence[Witness]) -> SharedSky | None:
     """None if no witness is of use. The site's own view only judges the witnesses, and is no part of the sky."""
-    grid = data.coarsened(FINEST_STEP_S)
-    light_wm2 = mean_clear_sky_wm2(site, grid.time_s, grid.step_s)
-    time_s, light_wm2 = grid.time_s[light_wm2 > LEAST_LIGHT_WM2], light_wm2[light_wm2 > LEAST_LIGHT_WM2]
-    index, error = np.stack([SkyView.unpacked(each.view).over(time_s, grid.step_s) for each in witnesses], axis=1)
-    own_index = SkyView.unpacked(own).over(time_s, grid.step_s)[0] if own else np.full(len(time_s), np.nan)
-    distances_km = np.array([each.distance_km for each in witnesses])
-    sky_index, chosen = combined(index, error, own_index, light_wm2, distances_km)
+    rows = daylight(data, site)
+    views = [SkyView.unpacked(each.view).over(rows.time_s, rows.step_s) for each in witnesses]
+    own_views = [SkyView.unpacked(own).over(rows.time_s, rows.step_s)] if own else []
+    bright = clear_sky_wm2(rows, site) > _BRIGHT_WM2 / 2
+    nearness = np.array([1 / (1 + each.distance_km / _HALF_WEIGHT_KM) for each in witnesses])
+
+    everyone = _log_likelihood(views, [USUAL_MIX] * len(views), nearness)
+    agreement = np.array([_agreement(view, own_views, everyone, bright) for view in views]) * nearness
+    chosen = [at for at in np.argsort(-agreement) if agreement[at] > max(_LEAST_AGREEMENT * agreement.max(), 0)]
     if not chosen:
         return None
-    seen = np.isfinite(sky_index)
-    sky = SkyView(time_s[seen], grid.step_s, sky_index[seen], np.zeros(seen.sum()))
-    row_index, clear_wm2 = sky.over(data.time_s, data.step_s)[0], mean_clear_sky_wm2(site, data.time_s, data.step_s)
-    row_index[np.isnan(row_index) & (clear_wm2 <= LEAST_LIGHT_WM2)] = 1.0
-    return SharedSky(row_index * clear_wm2, tuple(witnesses[at].id for at in chosen))
+    views, nearness = [views[at] for at in chosen], nearness[chosen]
+    joined = _log_likelihood(views, _mixes(views, own_views, nearness), nearness)
+    seen = np.any([np.isfinite(view.index) for view in views], axis=0)
+    return SharedSky(rows, site, _exponential(joined), seen, tuple(witnesses[at].id for at in chosen))
 
 
-def combined(index: Array, error: Array, own: Array, light_wm2: Array, distances_km: Array) -> tuple[Array, list[int]]:
-    """The clear-sky index from a row of `index` and `error` for each witness, and the rows that had a say in it."""
-    importance = light_wm2**2
-    useful = np.flatnonzero(
-        np.isfinite(index).any(axis=1) & ~(_correlation(index, own, importance) < _LEAST_CORRELATION)
-    )
-    if not len(useful):
-        return np.full(len(own), np.nan), []
-    index, error = index[useful], error[useful]
-    from_own = _mean((index - own) ** 2, importance)
-    apart = (
-        _LEAST_VARIANCE + _VARIANCE_PER_KM * distances_km[useful] + np.nan_to_num(from_own - np.fmin.reduce(from_own))
-    )
-    variance = apart
-    for _ in range(_ROUNDS):
-        sky = _robust_mean(index, variance[:, None] + error**2)
-        variance = apart + _mean((index - sky) ** 2, importance)
-    best_first = [at for at in np.argsort(variance) if _LEAST_WEIGHT * variance[at] <= variance.min()]
-    return _robust_mean(index[best_first], (variance[:, None] + error**2)[best_first]), useful[best_first].tolist()
+def _agreement(view: SkyView, own_views: Sequence[SkyView], everyone: Array, bright: NDArray[np.bool_]) -> float:
+    """The rank correlation with the site's own view or, at a site that has none, with that of all the neighbours."""
+    reference = own_views[0].index if own_views else _exponential(everyone) @ SKIES
+    shared = bright & np.isfinite(view.index + reference)
+    if shared.sum() < _LEAST_SHARED_ROWS:
+        return 0.0
+    first, second = (rankdata(index[shared]) - (shared.sum() + 1) / 2 for index in (view.index, reference))
+    return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-9))
 
 
-def _robust_mean(index: Array, variance: Array) -> Array:
-    """The centre of Student's t distribution for each interval, by reweighting."""
-    mean = _mean(index.T, 1 / variance.T)
-    for _ in range(_ROUNDS):
-        mean = _mean(index.T, 1 / (_TAIL * variance + (index - mean) ** 2).T)
-    return mean
+def _mixes(views: Sequence[SkyView], own_views: Sequence[SkyView], nearness: Array) -> list[Array]:
+    """Each witness is held against all the others, the site itself among them."""
+    views, weights = [*views, *own_views], _weights([*views, *own_views], np.append(nearness, [1.0] * len(own_views)))
+    if len(views) == 1:
+        return [USUAL_MIX]
+    total = sum(weight * np.log(likelihood(view, USUAL_MIX)) for view, weight in zip(views, weights, strict=True))
+    return [
+        learnt_mix(view, _exponential(total - weight * np.log(likelihood(view, USUAL_MIX))))
+        for view, weight in zip(views[: len(nearness)], weights, strict=False)
+    ]
 
 
-def _correlation(index: Array, own: Array, weights: Array) -> Array:
-    """Each row's with `own`; NaN where the two share no interval, or one never changes."""
-    first, second = (each - _mean(each, weights)[:, None] for each in (index + 0 * own, own + 0 * index))
-    spread = np.sqrt(_mean(first**2, weights) * _mean(second**2, weights))
-    return _mean(first * second, weights) / np.where(spread > 0, spread, np.nan)
+def _log_likelihood(views: Sequence[SkyView], mixes: Sequence[Array], nearness: Array) -> Array:
+    terms = zip(views, mixes, _weights(views, nearness), strict=True)
+    return np.asarray(sum(weight * np.log(likelihood(view, mix)) for view, mix, weight in terms))
 
 
-def _mean(values: Array, weights: Array) -> Array:
-    """Along the last axis, over the values that are known."""
-    total = np.where(np.isnan(values), 0, weights).sum(axis=-1)
-    return np.asarray(np.nansum(values * weights, axis=-1) / np.where(total > 0, total, np.nan))
+def _weights(views: Sequence[SkyView], nearness: Array) -> Array:
+    """The power to which each likelihood is raised."""
+    is_meter = np.array([np.any(view.error > ERRORS[1]) for view in views])
+    return np.where(is_meter, 1 / np.sqrt(max(nearness[is_meter].sum() / _INDEPENDENT_METERS, 1)), 1) * nearness
+
+
+def _exponential(log_likelihood: Array) -> Array:
+    return normalised(np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)))

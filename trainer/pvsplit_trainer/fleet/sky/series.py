@@ -1,0 +1,69 @@
+"""A site's PV under the sky that its neighbours and its own meter show together."""
+
+import numpy as np
+import pandas as pd
+
+from pvsplit_shared.kernel_data import Array
+from pvsplit_shared.model import Z_90
+from pvsplit_shared.status import Status
+from pvsplit_trainer.fleet.intervals import means_over
+from pvsplit_trainer.fleet.sky.combining import SharedSky
+from pvsplit_trainer.fleet.sky.likelihood import OTHER_CLOUDS, SKIES, learnt_mix, likelihood, normalised
+from pvsplit_trainer.fleet.sky.view import daylight
+from pvsplit_trainer.fleet.sky.witness import PowerCurves, meter_view
+from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.splitting import Split
+
+_OWN_CLOUDS = normalised(np.exp(-np.abs(SKIES[:, None] - SKIES) / 0.2))  # where the roof's sky is not the neighbours'
+# The error of the plant's model: a share of its power, of its size, and of the daytime demand that hid it in training.
+_POWER_ERROR, _SIZE_ERROR, _HIDDEN_SHARE = 0.04, 0.005, 0.3
+# Any other flag means that something is amiss with the plant or the meter, which only the estimator follows.
+_SOUND = Status.NO_TEMPERATURE | Status.NO_IRRADIANCE | Status.SENSOR_OBSCURED | Status.DRIFT
+
+
+def table_under(sky: SharedSky, data: Measurements, found: Split) -> pd.DataFrame:
+    """`found.table`, with PV, demand and band from the joint sky wherever the site is sound and has no irradiance.
+
+    The estimator can take the neighbours only as one figure for each interval, and then still mistakes long loads for
+    clouds. Their whole likelihood also says how sure that figure is.
+    """
+    table = found.table
+    pv_kw, error_kw = _joint_kw(sky, data, found)
+    earlier_kw = daylight(Measurements(table[["pv_kw"]], data.step_s), sky.site).column("pv_kw")
+    columns = np.array([pv_kw - earlier_kw, pv_kw, error_kw])
+    known = sky.seen & np.isfinite(columns).all(axis=0)
+    moved_kw, mean_kw, error_kw = means_over(
+        sky.rows.time_s[known], sky.rows.step_s, columns[:, known], data.time_s, data.step_s, 0.5
+    )
+    # Rows shorter than the sky's intervals keep the detail that the estimator found in them.
+    pv_kw = table["pv_kw"].to_numpy() + moved_kw
+    error_kw = np.hypot(error_kw, (pv_kw - mean_kw) / 2)
+    least_kw = np.fmax(-data.net_kw, 0) if found.trained.model.fusion.only_pv_exports else 0.0
+    pv_kw = np.maximum(pv_kw, least_kw)
+    joint = table.assign(
+        pv_kw=pv_kw,
+        load_kw=table["load_kw"] * 0 + data.net_kw + pv_kw,  # unknown stays unknown
+        pv_low_kw=np.maximum(pv_kw - Z_90 * error_kw, least_kw),
+        pv_high_kw=pv_kw + Z_90 * error_kw,
+    )
+    sound = table["status"].isin([text for text in table["status"].unique() if Status.from_text(text) in _SOUND])
+    return joint.where(sound & np.isfinite(pv_kw) & np.isnan(data.column("ghi_wm2")), table, axis=0)
+
+
+def _joint_kw(sky: SharedSky, data: Measurements, found: Split) -> tuple[Array, Array]:
+    """PV and its standard error in the sky's intervals, with the site's own meter as one more witness."""
+    curves = PowerCurves(sky.rows, sky.site, found.periods)
+    own = meter_view(data, sky.site, curves)
+    mix = learnt_mix(own, sky.chances(sky.likelihood))
+    apart, mix[OTHER_CLOUDS] = mix[OTHER_CLOUDS], 0.0
+    chances = sky.chances(((1 - apart) * sky.likelihood + apart * sky.likelihood @ _OWN_CLOUDS) * likelihood(own, mix))
+    power_kw = curves.power_kw(SKIES)
+    pv_kw = (chances * power_kw).sum(axis=1)
+    demand_kw = max(pd.Series(sky.rows.net_kw + pv_kw).mean(), 0.0)
+    variance_kw2 = (
+        (chances * (power_kw - pv_kw[:, None]) ** 2).sum(axis=1)
+        + (_POWER_ERROR * pv_kw) ** 2
+        + (_SIZE_ERROR * curves.size_kw) ** 2
+        + (_HIDDEN_SHARE * demand_kw) ** 2 * pv_kw / curves.size_kw
+    )
+    return pv_kw, np.sqrt(variance_kw2)
