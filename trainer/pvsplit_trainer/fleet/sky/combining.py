@@ -4,6 +4,7 @@ Their likelihoods are multiplied. A mean of their estimates would not do: on a h
 cooling for a cloud, and one quiet home is then enough to show that the sky is clear.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,7 +22,7 @@ from pvsplit_trainer.measurements import Measurements
 
 _BRIGHT_WM2 = 200.0  # of a clear sky
 _HALF_WEIGHT_KM = 10.0  # about the size of a field of clouds
-_INDEPENDENT_METERS = 4.0  # homes cook and cool at the same hours, so n of them count as √(4 n) at most
+_INDEPENDENT_METERS = 2.5
 _LEAST_AGREEMENT = 0.4  # of the best neighbour's
 _LEAST_SHARED_ROWS = 20
 
@@ -67,6 +68,11 @@ def shared_sky(data: Measurements, site: Site, own: bytes | None, witnesses: Seq
     return SharedSky(rows, site, _exponential(joined), seen, tuple(witnesses[at].id for at in chosen))
 
 
+def meter_weight(meters: float) -> float:
+    """Homes cook and cool at the same hours, so beyond the first few their evidence grows as the root of their number."""
+    return 1 / math.sqrt(max(meters / _INDEPENDENT_METERS, 1))
+
+
 def _agreement(view: SkyView, own_views: Sequence[SkyView], everyone: Array, bright: NDArray[np.bool_]) -> float:
     """The rank correlation with the site's own view or, at a site that has none, with that of all the neighbours."""
     reference = own_views[0].index if own_views else _exponential(everyone) @ SKIES
@@ -97,7 +103,7 @@ def _log_likelihood(views: Sequence[SkyView], mixes: Sequence[Array], nearness: 
 def _weights(views: Sequence[SkyView], nearness: Array) -> Array:
     """The power to which each likelihood is raised."""
     is_meter = np.array([np.any(view.error > ERRORS[1]) for view in views])
-    return np.where(is_meter, 1 / np.sqrt(max(nearness[is_meter].sum() / _INDEPENDENT_METERS, 1)), 1) * nearness
+    return np.where(is_meter, meter_weight(nearness[is_meter].sum()), 1) * nearness
 
 
 def _exponential(log_likelihood: Array) -> Array:

@@ -7,7 +7,7 @@ from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Z_90
 from pvsplit_shared.status import Status
 from pvsplit_trainer.fleet.intervals import means_over
-from pvsplit_trainer.fleet.sky.combining import SharedSky
+from pvsplit_trainer.fleet.sky.combining import SharedSky, meter_weight
 from pvsplit_trainer.fleet.sky.likelihood import OTHER_CLOUDS, SKIES, learnt_mix, likelihood, normalised
 from pvsplit_trainer.fleet.sky.view import daylight
 from pvsplit_trainer.fleet.sky.witness import PowerCurves, meter_view
@@ -16,9 +16,12 @@ from pvsplit_trainer.splitting import Split
 
 _OWN_CLOUDS = normalised(np.exp(-np.abs(SKIES[:, None] - SKIES) / 0.2))  # where the roof's sky is not the neighbours'
 # The error of the plant's model: a share of its power, of its size, and of the daytime demand that hid it in training.
-_POWER_ERROR, _SIZE_ERROR, _HIDDEN_SHARE = 0.04, 0.005, 0.3
+_POWER_ERROR, _SIZE_ERROR, _HIDDEN_SHARE = 0.06, 0.01, 0.35
 # Any other flag means that something is amiss with the plant or the meter, which only the estimator follows.
-_SOUND = Status.NO_TEMPERATURE | Status.NO_IRRADIANCE | Status.SENSOR_OBSCURED | Status.DRIFT
+_OF_THE_SENSOR = (
+    Status.NO_IRRADIANCE | Status.SENSOR_OBSCURED | Status.IRRADIANCE_IMPLAUSIBLE | Status.IRRADIANCE_FROZEN
+)
+_SOUND = _OF_THE_SENSOR | Status.NO_TEMPERATURE | Status.DRIFT
 
 
 def table_under(sky: SharedSky, data: Measurements, found: Split) -> pd.DataFrame:
@@ -46,8 +49,13 @@ def table_under(sky: SharedSky, data: Measurements, found: Split) -> pd.DataFram
         pv_low_kw=np.maximum(pv_kw - Z_90 * error_kw, least_kw),
         pv_high_kw=pv_kw + Z_90 * error_kw,
     )
-    sound = table["status"].isin([text for text in table["status"].unique() if Status.from_text(text) in _SOUND])
-    return joint.where(sound & np.isfinite(pv_kw) & np.isnan(data.column("ghi_wm2")), table, axis=0)
+    flags = {text: Status.from_text(text) for text in table["status"].unique()}
+    sound = table["status"].isin([text for text, status in flags.items() if status in _SOUND])
+    no_sensor = np.isnan(data.column("ghi_wm2"))
+    joint = joint.where(sound & np.isfinite(pv_kw) & no_sensor, table, axis=0)
+    # Where the neighbours stood in for a sensor, there is none that could be at fault.
+    cleared = table["status"].map({text: (status & ~_OF_THE_SENSOR).text for text, status in flags.items()})
+    return joint.assign(status=cleared.where(no_sensor, table["status"]))
 
 
 def _joint_kw(sky: SharedSky, data: Measurements, found: Split) -> tuple[Array, Array]:
@@ -56,7 +64,8 @@ def _joint_kw(sky: SharedSky, data: Measurements, found: Split) -> tuple[Array, 
     own = meter_view(data, sky.site, curves)
     mix = learnt_mix(own, sky.chances(sky.likelihood))
     apart, mix[OTHER_CLOUDS] = mix[OTHER_CLOUDS], 0.0
-    chances = sky.chances(((1 - apart) * sky.likelihood + apart * sky.likelihood @ _OWN_CLOUDS) * likelihood(own, mix))
+    over_the_roof = (1 - apart) * sky.likelihood + apart * sky.likelihood @ _OWN_CLOUDS
+    chances = sky.chances(over_the_roof * likelihood(own, mix) ** meter_weight(len(sky.neighbours) + 1))
     power_kw = curves.power_kw(SKIES)
     pv_kw = (chances * power_kw).sum(axis=1)
     demand_kw = max(pd.Series(sky.rows.net_kw + pv_kw).mean(), 0.0)
