@@ -69,7 +69,7 @@ def shared_sky(data: Measurements, site: Site, own: bytes | None, witnesses: Seq
 
 
 def meter_weight(meters: float) -> float:
-    """Homes cook and cool at the same hours, so beyond the first few their evidence grows as the root of their number."""
+    """Homes cook and cool at the same hours, so after the first few, evidence grows as the root of their number."""
     return 1 / math.sqrt(max(meters / _INDEPENDENT_METERS, 1))
 
 
