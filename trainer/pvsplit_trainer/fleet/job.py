@@ -71,6 +71,7 @@ class Facts:
     demand_kwh: float
     irradiance: str  # where it came from: "own", "neighbours", "both" or "none"
     neighbours: tuple[str, ...]  # the ids of those that were used, the one that agrees best first
+    pv_may_hide: bool = False  # no capacity can be stated, but PV cannot be ruled out
 
 
 @dataclass(frozen=True)

@@ -20,12 +20,19 @@ _FINDINGS = {
     "smaller": "Less than registered",
     "not_found": "Registered, not found",
 }
-_KINDS = {"unregistered": "hidden-pv", "larger": "hidden-pv", "smaller": "missing-pv", "not_found": "missing-pv"}
+_KINDS = {  # by `registration`, or else by `pv`
+    **dict.fromkeys(("unregistered", "larger"), "hidden-pv"),
+    **dict.fromkeys(("smaller", "not_found"), "missing-pv"),
+    **dict.fromkeys(("as_registered", "yes"), "pv"),
+    **dict.fromkeys(("none", "no"), "no-pv"),
+    "unknown": "unsure",
+}
 _LEGEND = {
     "hidden-pv": "Unregistered, or more than registered",
     "pv": "PV",
     "missing-pv": "Less than registered, or not found",
     "no-pv": "No PV",
+    "unsure": "Cannot tell",
     "failed": "Failed",
 }
 
@@ -71,7 +78,8 @@ def _tiles(rows: Sequence[Row]) -> Iterator[tuple[str, str, str, str]]:
     else:
         yield "No PV", f"{kinds['no-pv']:,}", "", "with none detected"
     yield "New plants", f"{new:,}", "", "began within the data"
-    yield "Failed", f"{kinds['failed']:,}", "", "without a result"
+    unsure, failed = kinds["unsure"], kinds["failed"]
+    yield "Open", f"{unsure + failed:,}", "", f"{unsure:,} cannot tell, {failed:,} failed"
 
 
 def _amount(value: float) -> str:
@@ -79,7 +87,7 @@ def _amount(value: float) -> str:
 
 
 def _kind(row: Row) -> str:
-    return "failed" if row.pv is None else _KINDS.get(row.registration or "", "pv" if row.pv == "yes" else "no-pv")
+    return _KINDS.get(row.registration or row.pv or "", "failed")
 
 
 def _finding(row: Row) -> str:

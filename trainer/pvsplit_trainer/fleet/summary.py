@@ -95,7 +95,7 @@ def row_of(result: SiteResult, folder: Folder, entry: Entry | None = None) -> Ro
         row = _with_facts(row, result.outcome.facts)
     if entry and isinstance(entry.job, Job) and entry.job.estimates:
         row = replace(row, estimates=folder.estimates_path(result.id).relative_to(folder.path).as_posix())
-    if row.registered_kwp is not None:
+    if row.registered_kwp is not None and row.pv != "unknown":
         verdict, kwp = compared(result.outcome.model.capacity if row.pv == "yes" else None, row.registered_kwp)
         row = replace(row, registration=verdict, unregistered_kwp=round(kwp, 2))
     return row
@@ -121,6 +121,7 @@ def group_row_of(group: str, rows: Sequence[Row], estimates: str | None, error: 
 def _with_facts(row: Row, facts: Facts) -> Row:
     return replace(
         row,
+        pv="unknown" if facts.pv_may_hide else row.pv,
         pv_since=facts.pv_since,
         pv_changes=" | ".join(facts.changes),
         first_day=facts.first_day,
@@ -189,6 +190,8 @@ def summary_line(rows: Sequence[Row], folder: Folder) -> str:
     found = f"{sum(row.found_kwp for row in rows):,.1f} kWp found at {with_pv}"
     if hidden_kwp := [row.unregistered_kwp for row in rows if row.unregistered_kwp]:
         found += f", of which {sum(hidden_kwp):,.1f} kWp at {counted(len(hidden_kwp), 'site')} are not registered"
+    if unknown := sum(row.pv == "unknown" for row in rows):
+        found += f"; {counted(unknown, 'meter')} cannot tell"
     return f"{counted(len(rows), 'site')}: {counts}; {found}. See {printable(folder.summary)} and {folder.page.name}."
 
 

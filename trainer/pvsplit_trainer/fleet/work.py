@@ -75,8 +75,9 @@ def _success(job: Job, data: Measurements, found: Split, irradiance: str, neighb
         demand_kwh=float(known["load_kw"].sum()) * data.step_s / 3600,
         irradiance=irradiance,
         neighbours=neighbours,
+        pv_may_hide=verdict.pv_may_hide,
     )
-    quality = Quality(verdict.trust if verdict.has_pv else "no_pv", verdict.doubts, codes)
+    quality = Quality(verdict.trust if verdict.has_pv or verdict.pv_may_hide else "no_pv", verdict.doubts, codes)
     return Success(model, quality, facts, table=found.table if job.estimates else None)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
@@ -23,7 +24,8 @@ from pvsplit_trainer.measurements import Measurements
 _BRIGHT_WM2 = 200.0  # of a clear sky
 _HALF_WEIGHT_KM = 10.0  # about the size of a field of clouds
 _INDEPENDENT_METERS = 2.5
-_LEAST_AGREEMENT = 0.4  # of the best neighbour's
+_CLOCK_ERRORS_S = (-3600, -1800, 1800, 3600)  # a larger one also agrees better once it is moved by an hour
+_LEAST_AGREEMENT = 0.5  # of the best neighbour's
 _LEAST_SHARED_ROWS = 20
 
 
@@ -57,15 +59,16 @@ def shared_sky(data: Measurements, site: Site, own: bytes | None, witnesses: Seq
     bright = clear_sky_wm2(rows, site) > _BRIGHT_WM2 / 2
     nearness = np.array([1 / (1 + each.distance_km / _HALF_WEIGHT_KM) for each in witnesses])
 
-    everyone = _log_likelihood(views, [USUAL_MIX] * len(views), nearness)
-    agreement = np.array([_agreement(view, own_views, everyone, bright) for view in views]) * nearness
+    # A site that has no view of its own goes by what all its neighbours say together.
+    reference = own_views[0].index if own_views else _joined(views, [USUAL_MIX] * len(views), nearness) @ SKIES
+    agreement = np.array([_agreement(view, np.where(bright, reference, np.nan)) for view in views]) * nearness
     chosen = [at for at in np.argsort(-agreement) if agreement[at] > max(_LEAST_AGREEMENT * agreement.max(), 0)]
     if not chosen:
         return None
     views, nearness = [views[at] for at in chosen], nearness[chosen]
-    joined = _log_likelihood(views, _mixes(views, own_views, nearness), nearness)
+    joined = _joined(views, _mixes(views, own_views, nearness), nearness)
     seen = np.any([np.isfinite(view.index) for view in views], axis=0)
-    return SharedSky(rows, site, _exponential(joined), seen, tuple(witnesses[at].id for at in chosen))
+    return SharedSky(rows, site, joined, seen, tuple(witnesses[at].id for at in chosen))
 
 
 def meter_weight(meters: float) -> float:
@@ -73,14 +76,22 @@ def meter_weight(meters: float) -> float:
     return 1 / math.sqrt(max(meters / _INDEPENDENT_METERS, 1))
 
 
-def _agreement(view: SkyView, own_views: Sequence[SkyView], everyone: Array, bright: NDArray[np.bool_]) -> float:
-    """The rank correlation with the site's own view or, at a site that has none, with that of all the neighbours."""
-    reference = own_views[0].index if own_views else _exponential(everyone) @ SKIES
-    shared = bright & np.isfinite(view.index + reference)
+def _agreement(view: SkyView, reference: Array) -> float:
+    """Their rank correlation, or 0 if it would be higher with the view's clock set otherwise.
+
+    Only the departures from the usual day count, since each meter's daily routine would pass for a wrong clock.
+    """
+    shifts_s = (0, *(shift_s for shift_s in _CLOCK_ERRORS_S if abs(shift_s) >= view.step_s))
+    pair = pd.DataFrame({"view": view.index, "reference": reference}, view.time_s)
+    pair -= pair.groupby(view.time_s % 86400).transform("median")
+    by_shift = np.array([pair["view"].reindex(view.time_s + shift_s) for shift_s in shifts_s] + [pair["reference"]])
+    shared = np.isfinite(by_shift).all(axis=0)
     if shared.sum() < _LEAST_SHARED_ROWS:
         return 0.0
-    first, second = (rankdata(index[shared]) - (shared.sum() + 1) / 2 for index in (view.index, reference))
-    return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-9))
+    ranks = rankdata(by_shift[:, shared], axis=1) - (shared.sum() + 1) / 2
+    ranks /= np.linalg.norm(ranks, axis=1, keepdims=True) + 1e-9
+    correlations = ranks[:-1] @ ranks[-1]
+    return float(correlations[0]) if correlations.argmax() == 0 else 0.0
 
 
 def _mixes(views: Sequence[SkyView], own_views: Sequence[SkyView], nearness: Array) -> list[Array]:
@@ -95,14 +106,14 @@ def _mixes(views: Sequence[SkyView], own_views: Sequence[SkyView], nearness: Arr
     ]
 
 
-def _log_likelihood(views: Sequence[SkyView], mixes: Sequence[Array], nearness: Array) -> Array:
+def _joined(views: Sequence[SkyView], mixes: Sequence[Array], nearness: Array) -> Array:
     terms = zip(views, mixes, _weights(views, nearness), strict=True)
-    return np.asarray(sum(weight * np.log(likelihood(view, mix)) for view, mix, weight in terms))
+    return _exponential(np.asarray(sum(weight * np.log(likelihood(view, mix)) for view, mix, weight in terms)))
 
 
 def _weights(views: Sequence[SkyView], nearness: Array) -> Array:
     """The power to which each likelihood is raised."""
-    is_meter = np.array([np.any(view.error > ERRORS[1]) for view in views])
+    is_meter = np.array([np.any(view.error > 1.1 * ERRORS[0]) for view in views])
     return np.where(is_meter, meter_weight(nearness[is_meter].sum()), 1) * nearness
 
 

@@ -7,6 +7,7 @@ the others. A wrong clock, a battery or an office's day shift so leave a witness
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special, stats
 
 from pvsplit_shared.kernel_data import Array
@@ -50,7 +51,7 @@ def normalised(weights: Array) -> Array:
 
 
 @cache
-def _densities() -> Array:
+def _densities() -> NDArray[np.float32]:
     """Of the index that a view shows, by that index, its error, the true sky and the way."""
     shortfall, error = SKIES - INDICES[:, None, None], ERRORS[:, None]
     scatter = np.hypot(_MODEL_ERROR * (SKIES + _DIFFUSE_INDEX), _BASE_SCATTER * error)
@@ -61,4 +62,6 @@ def _densities() -> Array:
         stats.t.pdf(shortfall, _TAIL, scale=np.hypot(scatter, _CLOUD_SCATTER)),
         np.full(onset.shape, 1 / np.ptp(INDICES)),
     )
-    return np.stack(ways, axis=-1, dtype=np.float32)
+    densities = np.stack(ways, axis=-1, dtype=np.float32)
+    densities[:, 0, :, 1:OTHER_CLOUDS] = densities[:, 0, :, :1]  # the least error is a sensor's, which has no loads
+    return densities

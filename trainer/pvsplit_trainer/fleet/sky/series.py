@@ -17,11 +17,12 @@ from pvsplit_trainer.splitting import Split
 _OWN_CLOUDS = normalised(np.exp(-np.abs(SKIES[:, None] - SKIES) / 0.2))  # where the roof's sky is not the neighbours'
 # The error of the plant's model: a share of its power, of its size, and of the daytime demand that hid it in training.
 _POWER_ERROR, _SIZE_ERROR, _HIDDEN_SHARE = 0.06, 0.01, 0.35
-# Any other flag means that something is amiss with the plant or the meter, which only the estimator follows.
+_DAWN_MARGIN = 0.1  # of the size: at a low sun, the plant's model can be wrong by a large factor
 _OF_THE_SENSOR = (
     Status.NO_IRRADIANCE | Status.SENSOR_OBSCURED | Status.IRRADIANCE_IMPLAUSIBLE | Status.IRRADIANCE_FROZEN
 )
-_SOUND = _OF_THE_SENSOR | Status.NO_TEMPERATURE | Status.DRIFT
+# Any other flag means that something is amiss with the plant or the meter, which only the estimator follows.
+_SOUND = Status.NO_TEMPERATURE | Status.DRIFT
 
 
 def table_under(sky: SharedSky, data: Measurements, found: Split) -> pd.DataFrame:
@@ -31,11 +32,11 @@ def table_under(sky: SharedSky, data: Measurements, found: Split) -> pd.DataFram
     clouds. Their whole likelihood also says how sure that figure is.
     """
     table = found.table
-    pv_kw, error_kw = _joint_kw(sky, data, found)
+    pv_kw, error_kw, most_kw = _joint_kw(sky, data, found)
     earlier_kw = daylight(Measurements(table[["pv_kw"]], data.step_s), sky.site).column("pv_kw")
-    columns = np.array([pv_kw - earlier_kw, pv_kw, error_kw])
+    columns = np.array([pv_kw - earlier_kw, pv_kw, error_kw, most_kw])
     known = sky.seen & np.isfinite(columns).all(axis=0)
-    moved_kw, mean_kw, error_kw = means_over(
+    moved_kw, mean_kw, error_kw, most_kw = means_over(
         sky.rows.time_s[known], sky.rows.step_s, columns[:, known], data.time_s, data.step_s, 0.5
     )
     # Rows shorter than the sky's intervals keep the detail that the estimator found in them.
@@ -45,21 +46,23 @@ def table_under(sky: SharedSky, data: Measurements, found: Split) -> pd.DataFram
     pv_kw = np.maximum(pv_kw, least_kw)
     joint = table.assign(
         pv_kw=pv_kw,
-        load_kw=table["load_kw"] * 0 + data.net_kw + pv_kw,  # unknown stays unknown
+        load_kw=data.net_kw + pv_kw,
         pv_low_kw=np.maximum(pv_kw - Z_90 * error_kw, least_kw),
         pv_high_kw=pv_kw + Z_90 * error_kw,
     )
-    flags = {text: Status.from_text(text) for text in table["status"].unique()}
-    sound = table["status"].isin([text for text, status in flags.items() if status in _SOUND])
+    # The neighbours are no sensor that could be at fault, and export that a brighter sky explains is no mystery.
     no_sensor = np.isnan(data.column("ghi_wm2"))
-    joint = joint.where(sound & np.isfinite(pv_kw) & no_sensor, table, axis=0)
-    # Where the neighbours stood in for a sensor, there is none that could be at fault.
-    cleared = table["status"].map({text: (status & ~_OF_THE_SENSOR).text for text, status in flags.items()})
-    return joint.assign(status=cleared.where(no_sensor, table["status"]))
+    codes, texts = pd.factorize(table["status"])
+    bits = np.array([Status.from_text(text) for text in texts], np.int64)[codes]
+    bits[no_sensor] &= ~int(_OF_THE_SENSOR)
+    bits[no_sensor & (-data.net_kw <= most_kw)] &= ~int(Status.UNEXPLAINED_EXPORT)
+    sound = (bits & ~int(_SOUND) == 0) & no_sensor & np.isfinite(pv_kw)
+    status = pd.Series(bits, table.index).map({each: Status(int(each)).text for each in np.unique(bits)})
+    return joint.where(pd.Series(sound, table.index), table, axis=0).assign(status=status)
 
 
-def _joint_kw(sky: SharedSky, data: Measurements, found: Split) -> tuple[Array, Array]:
-    """PV and its standard error in the sky's intervals, with the site's own meter as one more witness."""
+def _joint_kw(sky: SharedSky, data: Measurements, found: Split) -> tuple[Array, Array, Array]:
+    """PV with the site's own meter as one more witness, its standard error, and the most that any sky could give."""
     curves = PowerCurves(sky.rows, sky.site, found.periods)
     own = meter_view(data, sky.site, curves)
     mix = learnt_mix(own, sky.chances(sky.likelihood))
@@ -75,4 +78,4 @@ def _joint_kw(sky: SharedSky, data: Measurements, found: Split) -> tuple[Array, 
         + (_SIZE_ERROR * curves.size_kw) ** 2
         + (_HIDDEN_SHARE * demand_kw) ** 2 * pv_kw / curves.size_kw
     )
-    return pv_kw, np.sqrt(variance_kw2)
+    return pv_kw, np.sqrt(variance_kw2), power_kw[:, -1] + _DAWN_MARGIN * curves.size_kw
