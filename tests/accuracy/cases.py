@@ -10,8 +10,10 @@ from pvsplit_shared.simulation.site import Roof, Scenario
 from pvsplit_shared.simulation.weather import SATELLITE, STATION, WEATHER_MODEL, Climate
 from pvsplit_trainer.estimation import estimate
 from pvsplit_trainer.evaluation.folds import FOLDS, Errors, can_be_scored
+from pvsplit_trainer.learning.replay import replay
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.settings import MethodSettings
+from pvsplit_trainer.splitting import split
 from pvsplit_trainer.training import train
 from tests.support.reference import measured_site
 from tests.support.sites import simulated
@@ -124,3 +126,10 @@ class Case:
         later = self.day >= np.unique(self.day[can_be_scored(self.data, self.site)])[FIRST_DAYS]
         model = self.trained(~later)
         return model, self.figures(run(model, self.data), later)
+
+    def learning(self):
+        return self.forward(lambda model, data: replay(model, data).table)
+
+    def whole(self):
+        found = split(self.data, self.site, MethodSettings())
+        return found.trained.model, self.figures(found.table, np.full(len(self.data), True))
