@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from scipy.stats import norm
-
 from pvsplit_shared.fusion.filter import Demand, first_belief, period_of, update
+from scipy.stats import norm
 
 
 @pytest.mark.parametrize("seed", range(20))

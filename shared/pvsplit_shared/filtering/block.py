@@ -100,13 +100,11 @@ def _learn(layers: Layers, sample: Sample, scene: Scene, step_s: float) -> None:
             latent += updated[regime, belief.CHANCE, node] * LATENT[node]
     # Training holds the scale, so that the regimes which it finds are those of a scale of 1.
     if layers.weighed > 1 and WAKING_HOURS[0] < sample.local_s % DAY_S / 3600 < WAKING_HOURS[1]:
-        log_scale = state.log_scale + min(step_s, 1800.0) / _SCALE_TIME_S * layers.tune[6] * results[SCORE, leader]
+        log_scale = state.log_scale + min(step_s, 1800.0) / _SCALE_TIME_S * results[SCORE, leader]
         state.log_scale = min(max(log_scale, _LOG_SCALE_RANGE[0]), _LOG_SCALE_RANGE[1])
     blind = scene.blind or leader == OBSCURED
     if not layers.uses_irradiance:
-        state.season_shift += (
-            step_s / _SEASON_TIME_S * layers.tune[8] * sample.cos_zenith * (latent - 0.2 * state.season_shift)
-        )
+        state.season_shift += step_s / _SEASON_TIME_S * sample.cos_zenith * (latent - 0.2 * state.season_shift)
 
     # Without irradiance, the clouds that the fast layer found stand in for measured ones.
     gain = GAINS[leader]

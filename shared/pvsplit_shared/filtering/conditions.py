@@ -41,7 +41,7 @@ FIRST_UNSEEN_IN_DARK, FIRST_OF_PLANT = OBSCURED, ADDED
 CONDITIONS = len(_TABLE)
 GAINS = np.array([condition.gain for condition in _TABLE])
 _LARGEST_USUAL_LOG_GAIN = 1.0
-GAIN_ERROR = 0.08  # of the model's power: about a third of the distance between two gains
+GAIN_ERROR = 0.05  # of the model's power: with its heavy tails, this reaches half-way to the next gain
 _ONSETS_PER_S = 1 / (DAY_S * np.array([condition.every_days for condition in _TABLE]))
 _ENDS_PER_S = 1 / (DAY_S * np.array([condition.lasts_days for condition in _TABLE]))
 

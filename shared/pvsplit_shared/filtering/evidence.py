@@ -19,6 +19,7 @@ _DARKEST_INDEX = 0.025  # only a thunderstorm is this dark, and not for long
 _TESTIMONY = 50.0  # the likelihood ratio of what a sensor's own reading says of it, for each block
 FOLLOWED = 1e-3  # from this chance on, a condition keeps the limit or the size that it was begun with
 _ADDED_TIME_S = 2 * 3600.0  # of full sun
+_TELLING = 2.0  # a change must be this many times what demand can hide
 _LIMIT_RATE = 0.1  # of the way to each reading that rests on the limit
 
 
@@ -60,7 +61,7 @@ def could_show(layers: Layers, sample: Sample, scene: Scene, condition: int) -> 
         return True
     if sample.cos_zenith <= 0 or (scene.blind and (condition == OBSCURED or GAINS[condition] < 1)):
         return False
-    if condition > ADDED and abs(GAINS[condition] - 1) * scene.power_kw < layers.tune[9] * scene.hidden_kw:
+    if condition > ADDED and abs(GAINS[condition] - 1) * scene.power_kw < _TELLING * scene.hidden_kw:
         return False
     if condition >= ADDED and GAINS[condition] >= 1 and layers.chances[condition] < FOLLOWED:
         # A holiday also lowers the meter by day, but not below the night. Nor does a shaded sensor outdo a clear sky.

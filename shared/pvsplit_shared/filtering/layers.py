@@ -17,7 +17,6 @@ from pvsplit_shared.model import Fusion, Sky
 # With no irradiance, the plant model errs by what a clear sky leaves open: haze, heat and the edges of clouds.
 WEATHER_SLOW_ERROR, WEATHER_FAST_ERROR = (0.04, 0.015, 0.0, 0.0, 0.0), (0.01, 0.0, 0.0, 0.0, 0.0)
 _USUAL_WEATHER = Sky(slope=0.0, spread=0.45, flicker=0.12, redraw=0.05)
-TUNE = [1.1, 0.08, 0.3, 0.5, 1.0, 0.0015, 1.0, 0.5, 1.0, 2.0, 0.05, 1.5]
 
 
 class Layers(NamedTuple):
@@ -32,7 +31,6 @@ class Layers(NamedTuple):
     evidence_weight: float
     weighed: int  # how many of the conditions are followed
     flags: Array  # of the conditions
-    tune: Array
     regimes: Regimes
     witness: SkyModel
     weather: SkyModel
@@ -73,7 +71,6 @@ def layers_of(fusion: Fusion, step_s: float, *, sound: bool = False) -> Layers:
         conditions.evidence_weight(block_s),
         1 if sound else conditions.CONDITIONS,
         conditions.flags_of(math.hypot(fusion.bias, sky.spread)),
-        np.array(TUNE, np.float64),
         regimes_of(fusion),
         sky_model(fusion.witness, fusion.slow_error_time_s, errors, block_s),
         sky_model(weather, fusion.weather_time_s, weather_errors, block_s),

@@ -31,10 +31,11 @@ _NET, _MODEL, _HELD = (Sample._fields.index(name) for name in ("net_kw", "model_
 
 # The filter takes its account of demand for certain, so the band adds what it cannot know. These were set so that
 # about 90 % of the measured PV lies inside.
-_INFLATION = 1.3  # of the filter's own variance
-_DISPUTED = 0.1  # of the variance without the meter
-_HIDDEN_WORKDAY = 0.5  # of what a working day adds to demand may be PV or not
-_LEAST_ERROR = 0.002  # of the plant's size
+_INFLATION = 1.1  # of the filter's own variance
+_DISPUTED = 0.08  # of the plant model's
+_HIDDEN_DEPARTURE, _HIDDEN_NEW_DEPARTURE = 0.3, 0.5  # of demand's usual scatter, and more in a season not seen
+_NEW_SEASON_BIAS = 0.1
+_LEAST_ERROR = 0.0012  # of the plant's size
 
 
 @lean_kernel
@@ -112,8 +113,8 @@ def _serve(layers: Layers, sample: Sample, scene: Scene, line: Array) -> None:
     if sample.cos_zenith > 0:
         pv_kw, below_kw2, above_kw2 = _mixture(layers)
         hidden_kw2 = _hidden_kw2(layers, sample, scene, pv_kw)
-        low_kw = max(pv_kw - Z_90 * math.sqrt(layers.tune[0] * below_kw2 + hidden_kw2), 0.0)
-        high_kw = pv_kw + Z_90 * math.sqrt(layers.tune[0] * above_kw2 + hidden_kw2)
+        low_kw = max(pv_kw - Z_90 * math.sqrt(_INFLATION * below_kw2 + hidden_kw2), 0.0)
+        high_kw = pv_kw + Z_90 * math.sqrt(_INFLATION * above_kw2 + hidden_kw2)
     load_kw = net_kw + pv_kw
     if layers.regimes.least_demand_kw > -math.inf and net_kw < 0:
         # Demand is never negative, so an export that the sun can give proves that much PV.
@@ -133,10 +134,12 @@ def _serve(layers: Layers, sample: Sample, scene: Scene, line: Array) -> None:
 def _hidden_kw2(layers: Layers, sample: Sample, scene: Scene, pv_kw: float) -> float:
     """Some PV may pass for demand, or the reverse: no more than demand can hide, nor than a measured sky leaves open."""
     departure_kw2 = belief.usual_departure(layers.regimes, scene.period, scene.scale, math.inf)[2]
-    share = layers.tune[2] * (1 + layers.tune[11] * sample.novelty)  # in a new season, demand's habits are unknown too
+    share = _HIDDEN_DEPARTURE + _HIDDEN_NEW_DEPARTURE * sample.novelty
     low_sun = min(sample.cos_zenith / HIGH_SUN_COS_ZENITH, 1.0)
     hidden_kw2 = scene.hidden_kw**2 * sample.cos_zenith + share**2 * departure_kw2 * low_sun
     if scene.cloud_kw2 == 0:
-        by_plant_kw2 = (layers.bias * pv_kw) ** 2 + layers.tune[4] * (scene.slow_kw2 + scene.trend_kw2)
+        by_plant_kw2 = (
+            (layers.bias**2 + (_NEW_SEASON_BIAS * sample.novelty) ** 2) * pv_kw**2 + scene.slow_kw2 + scene.trend_kw2
+        )
         hidden_kw2 *= by_plant_kw2 / (hidden_kw2 + by_plant_kw2 + 1e-30)
-    return hidden_kw2 + layers.tune[1] * (scene.slow_kw2 + scene.fast_kw2) + (layers.tune[5] * layers.size_kw) ** 2
+    return hidden_kw2 + _DISPUTED * (scene.slow_kw2 + scene.fast_kw2) + (_LEAST_ERROR * layers.size_kw) ** 2

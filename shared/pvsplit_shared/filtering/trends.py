@@ -32,7 +32,7 @@ _LONGEST_GAP_S = 3 * _MONTH_S  # a season on, the routine is as far off as it ge
 _FREEDOM = 3.0  # of Student's t, so that an unusual hour moves little
 # Relative deviations of PV: from day to day, as by dew or dust; of the beam at an hour that training saw; and of the
 # beam along a path of the sun that it did not see.
-_DAY_GAIN_ERROR, _SHADE_ERROR, _NEW_SHADE_ERROR = 0.02, 0.03, 0.2
+_DAY_GAIN_ERROR, _SHADE_ERROR, _NEW_SHADE_ERROR = 0.015, 0.03, 0.16
 _LEAST_BIAS, _MOST_LEARNT_BIAS = 0.02, 0.04  # beyond that, demand that follows the sun would pass for lost PV
 _SKY_BIAS = 0.4  # of its spread: irradiance from afar also errs with the season
 _HEATING_BELOW_C, _COOLING_ABOVE_C, _TEMPERATURE_SCALE_K = 15.0, 20.0, 10.0

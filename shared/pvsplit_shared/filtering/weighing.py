@@ -22,6 +22,8 @@ _WEATHER_MEMORY_S = 3 * 3600.0  # how long the last measured sky outweighs the u
 _USUAL_INDEX = 0.6
 _ADDED_ERROR, _ADDED_BLIND_ERROR = 0.25, 0.5  # new panels are taken to lie flat, whatever they do
 _OTHER_SOURCE_SHARE = 0.1  # of the time that a generator runs
+_HIDDEN_WORKDAY = 0.5  # of what a working day adds to demand may be absent, as on a holiday, or come on top
+_NEW_WEAK_LIGHT_ERROR = 0.02
 _UNLIKELY = 1e-4
 
 
@@ -57,20 +59,21 @@ def scene_of(layers: Layers, sample: Sample, change: float, variability: float) 
     usual = trends.expect(layers.trends, sample, power_kw, horizontal_sun, scale)
     unseen_kw = layers.trends.unseen_kwp * horizontal_sun
     extra = max(usual.extra_kw / (power_kw + unseen_kw), -0.95) if power_kw + unseen_kw > 0 else 0.0
+    # The trends are too coarse to learn all that training did not see. Weak light too differs with the season.
+    new_kw2 = (usual.new_shade_kw / 2) ** 2 + (unseen_kw / 4) ** 2
+    new_kw2 += (_NEW_WEAK_LIGHT_ERROR * sample.novelty) ** 2 * power_kw * layers.size_kw
     return Scene(
         period_of(sample.local_s),
         blind,
         scale,
         layers.regimes.base_kw + usual.routine_kw,
-        layers.hidden_share * abs(layers.regimes.base_kw + usual.routine_kw) + layers.tune[3] * abs(usual.workday_kw),
+        layers.hidden_share * abs(layers.regimes.base_kw + usual.routine_kw) + _HIDDEN_WORKDAY * abs(usual.workday_kw),
         power_kw,
         cloud_kw2,
         1 + extra,
         extra * unseen_kw,
         horizontal_sun,
-        slow_kw2
-        + (usual.new_shade_kw * layers.tune[7]) ** 2
-        + (unseen_kw / 4) ** 2,  # the trends are too coarse to learn all of it
+        slow_kw2 + new_kw2,
         usual.extra_kw2,
         fast_kw2,
     )
@@ -140,7 +143,7 @@ def _lay_out_nodes(layers: Layers, sample: Sample, scene: Scene, condition: int)
         error_kw2 = ((_ADDED_BLIND_ERROR if scene.blind else _ADDED_ERROR) * new_kw) ** 2
         added_kw, slow_kw2, fast_kw2 = added_kw + new_kw, slow_kw2 + error_kw2, fast_kw2 + error_kw2 / 10
     elif condition > ADDED:
-        slow_kw2 += (layers.tune[10] * min(4 * gain, 1.0) * scene.power_kw) ** 2
+        slow_kw2 += (conditions.GAIN_ERROR * min(4 * gain, 1.0) * scene.power_kw) ** 2
     slow_kw, clouded_kw = math.sqrt(slow_kw2), layers.clouded_kw[row]
     fill_nodes(sky, clouded_kw, sample.clear_kw, gain * scene.gain, added_kw, slow_kw, fast_kw2, layers.nodes)
     return row

@@ -18,7 +18,7 @@ from pvsplit_trainer.methods.fit import Fit
 _STEP_S = 300.0  # at shorter steps the filter grows too sure of itself, and costs more
 _LEAST_SIZE = 0.05  # of the meter's peak: a scale for a site with next to no PV
 _LEAST_LIT_ROWS = 10
-_TRUST = 0.85  # the filter's account of demand is never quite right, so a part of its correction is held back
+_TRUST = 0.8  # the filter's account of demand is never quite right, so a part of its correction is held back
 MUCH_STORED = 0.025
 _DISTANT_SKY = Sky(slope=0.8, spread=0.2, flicker=0.15)  # a first guess
 _HIDDEN_WITHOUT_EXPORT = 0.35  # an office's demand by day may be twice that by night

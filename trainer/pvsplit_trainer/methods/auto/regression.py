@@ -16,7 +16,9 @@ class Regression:
 
     def __init__(self, unknowns: Unknowns, contrasts: Contrasts, routine: Routine, net_kw: Array) -> None:
         self._unknowns, self._contrasts, self._net_kw = unknowns, contrasts, net_kw
-        self._basis, self._routine_precision, self._charging = routine
+        self._basis, self._routine_precision, self._charging, rises = routine
+        self._is_rise = np.zeros(self._basis.shape[1], bool)
+        self._is_rise[rises] = True
         self._least_size_kwp = 0.01 * float(np.ptp(np.percentile(net_kw, [1, 99]))) + 1e-6
         self.x = unknowns.expected.copy()
         self.x[unknowns.alpha] = unknowns.usual_shares
@@ -24,7 +26,7 @@ class Regression:
         self.covariance = np.eye(len(self.x))
         demand_kw = net_kw + unknowns.pv_kw(self.x)
         self._routine = np.r_[np.zeros(self._basis.shape[1] - 1), np.median(demand_kw)]
-        self._routine_kw = 0.5 * float(np.std(demand_kw)) + 1e-6
+        self._routine_kw = (0.5 * float(np.std(demand_kw)) + 1e-6) * np.where(self._is_rise, 0.3, 1.0)
 
     @property
     def charging_kw(self) -> Array:
@@ -45,7 +47,7 @@ class Regression:
             weights = self._contrasts.precision(moved_kw, pv_kw, unknowns.clearness, 1e-3 * size_kwp)
             weighted, weighted_kw = weights @ dense, weights @ residual_kw
             cross = thin.T @ weighted
-            routine_prior = self._routine_precision / self._routine_kw**2
+            routine_prior = self._routine_precision / np.outer(self._routine_kw, self._routine_kw)
             prior = linalg.block_diag(unknowns.precision(size_kwp), routine_prior)
             hessian = np.block([[dense.T @ weighted, cross.T], [cross, (thin.T @ (weights @ thin)).toarray()]]) + prior
             pull = prior @ (np.r_[unknowns.expected, 0 * self._routine] - present)
@@ -53,9 +55,11 @@ class Regression:
             move, covariance = bounded_minimum(hessian, descent, unknowns.lowest - x)
             # How strong the routine is follows from the evidence (MacKay 1992).
             routine = self._routine + move[len(x) :]
-            determined = len(routine) - 1 - np.sum(covariance[len(x) :, len(x) :] * routine_prior)
-            swing_kw = np.sqrt(routine @ self._routine_precision @ routine / max(determined, 0.5))
-            self._routine_kw = max(float(swing_kw), 1e-3 * size_kwp)
+            determined = 1 - np.sum(covariance[len(x) :, len(x) :] * routine_prior, axis=1)
+            determined[-1], swings_kw2 = 0.0, routine * (self._routine_precision @ routine)
+            for part in (self._is_rise, ~self._is_rise):
+                swing_kw = np.sqrt(swings_kw2[part].sum() / max(determined[part].sum(), 0.5))
+                self._routine_kw[part] = max(float(swing_kw), 1e-3 * size_kwp)
         self.x, self._routine = np.clip(x + move[: len(x)], unknowns.lowest, unknowns.highest), routine
         self.covariance = covariance[: len(x), : len(x)]
 

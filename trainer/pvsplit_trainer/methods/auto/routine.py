@@ -2,14 +2,13 @@
 
 Demand follows working hours, the season, and the weather: lamps burn on dark days, and heating and cooling answer
 the air and the day's sunshine. A battery charges on the first of it. A site with a strong routine may show all of
-these, so they share one prior scale.
+these, so they share one prior scale. Only the change of the working day with the season has its own.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
@@ -21,7 +20,6 @@ _MEMORY_KNOTS = 6
 _WEEKEND_LIKENESS = 0.7
 _SEASON_KNOT_S = 7 * 86400
 _BUSIEST_H = 12.5  # in solar time
-_STRONG_SEASONS = 0.25  # where the nights change this much, the days may change as much as any part of the routine
 _GLOOM_WM2 = (60.0, 250.0)
 _FULL_AFTER_WH_PER_M2 = np.array([100.0, 250.0, 600.0, 1500.0])
 _CHARGING_SCALE_WM2 = 125.0
@@ -32,6 +30,7 @@ class Routine(NamedTuple):
     basis: sparse.csr_array  # the last column is the constant
     precision: Array  # the prior of a routine that swings by 1 kW
     charging: slice  # the batteries' columns
+    rises: slice = slice(0)  # each week's rise from night to day, which many a strong routine lacks
 
 
 def routine_of(data: Measurements, longitude_deg: float) -> Routine:
@@ -44,20 +43,17 @@ def routine_of(data: Measurements, longitude_deg: float) -> Routine:
     seasons = _between_knots(week, lambda at: np.searchsorted(seen, at), len(seen))
     # The rise from night to day changes with the season too, and most on working days.
     by_day = np.clip(1.5 * np.cos(2 * np.pi * (local_s % 86400 / 86400 - _BUSIEST_H / 24)), 0, 1)
-    by_day *= min(_seasonal_change(data, week) / _STRONG_SEASONS, 1.0)
     seasons = sparse.hstack([seasons, *(sparse.diags_array(by_day * days) @ seasons for days in (~weekend, weekend))])
     charging = _charging(data, longitude_deg)
     weather = np.c_[_weather(data, weekend, longitude_deg), charging]
     basis = sparse.hstack([hours, seasons, sparse.csr_array(np.c_[weather, np.ones(len(data))])], format="csr")
     precision = linalg.block_diag(_hours_precision(), np.eye(seasons.shape[1] + weather.shape[1]), _MEAN_PRECISION)
-    return Routine(basis, precision, slice(-1 - charging.shape[1], -1))
-
-
-def _seasonal_change(data: Measurements, week: Array) -> float:
-    """How much the demand of dim hours differs from week to week, as a share of it."""
-    dim = data.column("ghi_wm2") < _GLOOM_WM2[0]
-    levels_kw = pd.Series(data.net_kw[dim]).groupby(week[dim] // 1).mean()
-    return float(levels_kw.std(ddof=0) / (levels_kw.abs().mean() + 1e-9)) if dim.any() else 0.0
+    return Routine(
+        basis,
+        precision,
+        slice(-1 - charging.shape[1], -1),
+        slice(hours.shape[1] + len(seen), hours.shape[1] + seasons.shape[1]),
+    )
 
 
 def _between_knots(position: Array, column_of: Callable[[Array], NDArray[Any]], columns: int) -> sparse.csr_array:
