@@ -64,7 +64,7 @@ REASONS = {
     Status.TEMPERATURE_IMPLAUSIBLE: "the thermometer's reading cannot be an air temperature, so it is not used",
     Status.PANELS_COVERED: "the plant gives next to nothing; snow probably covers it, or its inverter is off",
     Status.PV_LOSS: "the plant gives clearly less than the model; a string or an inverter is probably dead",
-    Status.PV_GAIN: "the plant gives clearly more than the model; panels have probably been added",
+    Status.PV_GAIN: "the plant gives clearly more than the model; panels were added, or the sensor is dirty",
     Status.TEMPERATURE_FROZEN: "the thermometer has repeated one value for too long, so it is not used",
     Status.BATTERY_FROZEN: "the battery's meter has repeated one value for too long, so net power is not used",
 }

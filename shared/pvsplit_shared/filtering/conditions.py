@@ -51,8 +51,8 @@ _EVIDENCE, _INDEPENDENT_S, _MOST_EVIDENCE = 0.7, 1500.0, 5.0
 
 
 def first_chances() -> Array:
-    """As after a day of daylight with no readings."""
-    chances = _ONSETS_PER_S * DAY_S / 10
+    """As after some hours of daylight with no readings."""
+    chances: Array = _ONSETS_PER_S * DAY_S / 10
     chances[SOUND] = 1 - chances.sum()
     return chances
 

@@ -27,6 +27,7 @@ class Layers(NamedTuple):
     bias: float
     hidden_share: float
     uses_irradiance: bool
+    knows_demand: bool  # if not, the meter says nothing of PV
     has_battery: bool
     evidence_weight: float
     weighed: int  # how many of the conditions are followed
@@ -67,6 +68,7 @@ def layers_of(fusion: Fusion, step_s: float, *, sound: bool = False) -> Layers:
         float(fusion.bias),
         float(fusion.hidden_share),
         fusion.uses_irradiance,
+        count > 1,
         fusion.idle_band_kw > 0 and not fusion.may_curtail,
         conditions.evidence_weight(block_s),
         1 if sound else conditions.CONDITIONS,

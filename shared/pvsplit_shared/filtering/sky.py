@@ -15,7 +15,7 @@ from pvsplit_shared.jit import inlined
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Sky
 
-NODES = 17  # more change the measured errors by under 2 %, and cost in proportion
+NODES = 17  # each has a blur of its own, so few are needed; they cost in proportion
 LATENT = np.linspace(-3.0, 3.0, NODES)
 CHANCES = np.exp(-(LATENT**2) / 2) / np.exp(-(LATENT**2) / 2).sum()
 # The plant model's error at each node, in deviations. Its tails are heavy: the outer nodes lie at 4.
@@ -52,7 +52,7 @@ def _diffusion(duration: float) -> Array:
     """An Ornstein-Uhlenbeck process as a walk on the nodes, over `duration` times its memory. It keeps `CHANCES`."""
     root, beside = np.sqrt(CHANCES), np.eye(NODES, k=1) + np.eye(NODES, k=-1)
     rates, modes = np.linalg.eigh((beside - np.diag(beside @ root / root)) / (LATENT[1] - LATENT[0]) ** 2)
-    return np.maximum((modes * np.exp(rates * duration)) @ modes.T * root / root[:, None], 0.0)
+    return np.asarray(np.maximum((modes * np.exp(rates * duration)) @ modes.T * root / root[:, None], 0.0))
 
 
 @inlined

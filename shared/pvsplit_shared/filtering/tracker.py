@@ -132,14 +132,13 @@ def _serve(layers: Layers, sample: Sample, scene: Scene, line: Array) -> None:
 
 @inlined
 def _hidden_kw2(layers: Layers, sample: Sample, scene: Scene, pv_kw: float) -> float:
-    """Some PV may pass for demand, or the reverse: no more than demand can hide, nor than a measured sky leaves open."""
+    """PV may pass for demand, or the reverse: no more than demand can hide, nor than a measured sky leaves open."""
     departure_kw2 = belief.usual_departure(layers.regimes, scene.period, scene.scale, math.inf)[2]
     share = _HIDDEN_DEPARTURE + _HIDDEN_NEW_DEPARTURE * sample.novelty
     low_sun = min(sample.cos_zenith / HIGH_SUN_COS_ZENITH, 1.0)
     hidden_kw2 = scene.hidden_kw**2 * sample.cos_zenith + share**2 * departure_kw2 * low_sun
-    if scene.cloud_kw2 == 0:
-        by_plant_kw2 = (
-            (layers.bias**2 + (_NEW_SEASON_BIAS * sample.novelty) ** 2) * pv_kw**2 + scene.slow_kw2 + scene.trend_kw2
-        )
+    if scene.cloud_kw2 == 0 or not layers.knows_demand:
+        bias = math.hypot(layers.bias, _NEW_SEASON_BIAS * sample.novelty)
+        by_plant_kw2 = (bias * pv_kw) ** 2 + scene.slow_kw2 + scene.trend_kw2
         hidden_kw2 *= by_plant_kw2 / (hidden_kw2 + by_plant_kw2 + 1e-30)
     return hidden_kw2 + _DISPUTED * (scene.slow_kw2 + scene.fast_kw2) + (_LEAST_ERROR * layers.size_kw) ** 2

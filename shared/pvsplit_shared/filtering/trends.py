@@ -272,4 +272,4 @@ def _flatten(trends: Trends) -> None:
 
 @inlined
 def _sunlit(mean: Array, first: int) -> float:
-    return _SUNLIT_FIRST * mean[first] + _SUNLIT_SECOND * mean[first + 2]
+    return float(_SUNLIT_FIRST * mean[first] + _SUNLIT_SECOND * mean[first + 2])

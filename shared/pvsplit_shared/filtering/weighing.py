@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pvsplit_shared.filtering import belief, trends
+from pvsplit_shared.filtering import belief, conditions, trends
 from pvsplit_shared.filtering.conditions import ADDED, CURTAILED, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Outcome, Sample, period_of
@@ -90,7 +90,7 @@ def weigh(layers: Layers, sample: Sample, scene: Scene, block_s: float, conditio
     net_kw = -sample.net_kw if condition == REVERSED else sample.net_kw
     if sample.held_at_zero:
         outcome = _at_zero(layers, sample, scene, prior)
-    elif not math.isnan(net_kw):
+    elif layers.knows_demand and not math.isnan(net_kw):
         if layers.forecast_keys[condition] != 2 * block_s + blind:
             layers.forecast_keys[condition] = 2 * block_s + blind
             belief.predict(

@@ -48,12 +48,8 @@ def routine_of(data: Measurements, longitude_deg: float) -> Routine:
     weather = np.c_[_weather(data, weekend, longitude_deg), charging]
     basis = sparse.hstack([hours, seasons, sparse.csr_array(np.c_[weather, np.ones(len(data))])], format="csr")
     precision = linalg.block_diag(_hours_precision(), np.eye(seasons.shape[1] + weather.shape[1]), _MEAN_PRECISION)
-    return Routine(
-        basis,
-        precision,
-        slice(-1 - charging.shape[1], -1),
-        slice(hours.shape[1] + len(seen), hours.shape[1] + seasons.shape[1]),
-    )
+    rises = slice(hours.shape[1] + len(seen), hours.shape[1] + seasons.shape[1])
+    return Routine(basis, precision, slice(-1 - charging.shape[1], -1), rises)
 
 
 def _between_knots(position: Array, column_of: Callable[[Array], NDArray[Any]], columns: int) -> sparse.csr_array:

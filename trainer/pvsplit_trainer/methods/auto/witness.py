@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Plant, Site
@@ -18,7 +19,7 @@ from pvsplit_trainer.measurements import Measurements
 _STEP_S, _LONG_LAG_S = 1800.0, 3 * 3600.0  # over half an hour, the roofs of one site are all under one sky
 _USUAL_DAYS = 15
 _LEAST_SLOPE_RATIO = 0.88  # of the short lag's to the long lag's. Sensors at the site give 0.95 or more.
-_MOST_EXCESS = 0.09  # of the clear-sky power. Sensors at the site leave under 0.05.
+_MOST_EXCESS = 0.09  # of the clear-sky power. Sensors at the site leave far less.
 _EXCESS_QUANTILE, _LEAST_ROWS = 0.93, 10
 _USUAL_SHORTFALL = 0.05  # what the errors of a right model give
 _DULL = 0.7  # of the clear-sky power
@@ -69,7 +70,7 @@ def _high(shares: Array) -> float:
     return float(np.quantile(shares, _EXCESS_QUANTILE)) if len(shares) >= _LEAST_ROWS else 0.0
 
 
-def _slope(table: pd.DataFrame, day: Array, lag_s: float) -> tuple[float, float]:
+def _slope(table: pd.DataFrame, day: NDArray[np.int64], lag_s: float) -> tuple[float, float]:
     """That of the meter's fall on the model's rise over a lag, with its standard error from how the days disagree."""
     fall, rise = (np.nan_to_num(table.to_numpy() - table.reindex(table.index - lag_s).to_numpy()) * [-1, 1]).T
     rise = rise * (fall != 0)
