@@ -63,7 +63,7 @@ def test_estimate_refuses_a_reversed_sign_unless_told_not_to_check(capsys):
     ("frame", "arguments", "cause"),
     [
         (DATA.frame[:60], [], "too little data"),
-        (DATA.frame.assign(ghi_wm2=0.0), [], "no daylight"),
+        (DATA.frame.assign(ghi_wm2=0.0), ["--method", "d"], "needs irradiance"),
         (DATA.frame.drop(columns="p_kw"), [], "p_kw"),
         (DATA.frame, ["--lat", "95"], "latitude"),
         (DATA.frame, ["--lon", "nan"], "longitude"),

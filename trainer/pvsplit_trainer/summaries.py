@@ -8,6 +8,7 @@ import pandas as pd
 from pvsplit_shared.model import Model, Orientation
 from pvsplit_shared.model_file import checksum
 from pvsplit_shared.status import REASONS, Status
+from pvsplit_trainer.checks.presence import Presence
 from pvsplit_trainer.durations import duration_text
 from pvsplit_trainer.estimation import flag_rows
 from pvsplit_trainer.measurements import Measurements
@@ -21,6 +22,11 @@ def training_lines(trained: Trained) -> list[str]:
     capacity, training = trained.model.capacity, trained.model.training
     lines = [f"Trained on {training.rows:,} rows of {duration_text(training.step_s)} from {training.days} days."]
     lines += [f"  {reason}" for reason in training.reasons]
+    if trained.screening.presence is Presence.UNKNOWN or trained.model.fusion.unseen_kwp:
+        return [
+            *lines,
+            f"The data cannot tell whether there is PV, of up to {figure(capacity.high_kwp)} kWp.",
+        ]
     if not trained.screening.pv_detected or not capacity.kwp:
         return [*lines, "No PV can be detected."]
     interval = f"{figure(capacity.low_kwp)} to {figure(capacity.high_kwp)}"
@@ -35,6 +41,7 @@ def training_summary(trained: Trained) -> dict[str, object]:
         "version": 1,
         "checksum": checksum(model),
         "pv_detected": screening.pv_detected,
+        "pv_presence": screening.presence.value,
         "capacity": asdict(model.capacity),
         "capacity_changes": [day.isoformat() for day in screening.history.changes],
         "meter_trust": model.fusion.trust,
@@ -66,7 +73,7 @@ def estimate_summary(model: Model, data: Measurements, table: pd.DataFrame) -> d
 
 def estimate_warnings(model: Model, data: Measurements, table: pd.DataFrame) -> list[str]:
     warnings = []
-    dark_kw = data.net_kw[table["pv_model_kw"].to_numpy() == 0]
+    dark_kw = data.net_kw[table["pv_high_kw"].to_numpy() == 0]
     if model.fusion.only_pv_exports and len(dark_kw) >= 20 and np.mean(dark_kw < -model.fusion.idle_band_kw) > 0.8:
         warnings.append("The meter shows export in the dark, as it did not in training. Is --export-positive missing?")
     flags = flag_rows(table)

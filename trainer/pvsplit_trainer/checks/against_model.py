@@ -30,6 +30,7 @@ from pvsplit_trainer.checks.meter_clock import check_meter_clock
 from pvsplit_trainer.checks.meter_day import meter_offset_s
 from pvsplit_trainer.checks.quality_view import Mask, QualityView, group_means
 from pvsplit_trainer.checks.sun_clock import sun_offset_s
+from pvsplit_trainer.checks.units import light_cure, unit_cure
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.messages import warn
 
@@ -152,7 +153,7 @@ def _light_unit(evidence: _Evidence) -> Iterator[_Doubt]:
     light_wm2 = view.data.column("ghi_wm2").clip(0)
     clearness = _daily(view, light_wm2)[judged] / _daily(view, view.clear_wm2)[judged]
     peaks = np.quantile(light_wm2, 0.999) / view.clear_wm2.max()
-    cure = _light_cure(peaks, evidence.step_s)
+    cure = light_cure(peaks, evidence.step_s)
     if np.quantile(clearness, 0.75) > _TOO_BRIGHT and peaks > _TOO_BRIGHT:
         cause = f"irradiance is {peaks:,.1f} times what the sun can give, so its unit is wrong"
         yield _Doubt(cause + cure, bool(clearness.min() > 1) and len(clearness) >= _LEAST_DAYS)
@@ -162,20 +163,6 @@ def _light_unit(evidence: _Evidence) -> Iterator[_Doubt]:
         if not is_weather or (evidence.has_pv and -np.quantile(view.data.net_kw, 0.05) > 2 * evidence.model_kw.max()):
             cause = f"irradiance stays under {peaks:.1%} of a clear sky's"
             yield _Doubt(f"{cause}. The sensor is covered or dead, or its unit is wrong{cure}")
-
-
-def _light_cure(times_too_high: float, step_s: float) -> str:
-    """What 1 W/m² amounts to in each unit, over one step."""
-    sizes = {"kW/m2": 1e-3, "Wh/m2": step_s / 3600, "J/m2": step_s, "J/cm2": step_s / 1e4}
-    return _cure(
-        "ghi", times_too_high, sizes | {"kJ/m2": step_s / 1e3, "MJ/m2": step_s / 1e6, "kWh/m2": step_s / 3.6e6}
-    )
-
-
-def _cure(role: str, times_too_high: float, sizes: dict[str, float]) -> str:
-    misfits = {unit: abs(np.log(max(times_too_high, 1e-12) / size)) for unit, size in sizes.items()}
-    unit = min(misfits, key=misfits.__getitem__)
-    return f". It would fit with --unit {role}={unit}" * bool(misfits[unit] < np.log(2) and sizes[unit] != 1)
 
 
 def _power_unit(evidence: _Evidence) -> Iterator[_Doubt]:
@@ -198,7 +185,7 @@ def _power_unit(evidence: _Evidence) -> Iterator[_Doubt]:
         )
         size = times[1] if times and times[0] > _FAR else 1.5 * exported if exported > _FAR else 1e3 * bool(is_certain)
         yield _Doubt(
-            cause + _cure("power", size, sizes), bool(is_certain and evidence.has_pv and len(rows) >= _LEAST_DAYS)
+            cause + unit_cure("power", size, sizes), bool(is_certain and evidence.has_pv and len(rows) >= _LEAST_DAYS)
         )
     elif evidence.has_pv and peak_kw and len(rows) >= _LEAST_DAYS:
         both = len(evidence.both.data) > len(view.data) / 2
@@ -210,7 +197,7 @@ def _power_unit(evidence: _Evidence) -> Iterator[_Doubt]:
         is_small = swing_kw < expected_kw / _FAR**2 and len(rows) >= 14 if is_held else swing_kw < expected_kw / _FAR
         if is_deaf or is_small:
             cause = "power hardly answers the sunshine. Its unit is wrong, or the panels are covered or dead"
-            yield _Doubt(cause + _cure("power", times[1] if times else swing_kw / peak_kw, sizes))
+            yield _Doubt(cause + unit_cure("power", times[1] if times else swing_kw / peak_kw, sizes))
 
 
 def _answer_to_clouds(evidence: _Evidence) -> tuple[float, float, float] | None:

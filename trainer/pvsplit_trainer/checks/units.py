@@ -14,6 +14,7 @@ MAX_GHI_WM2 = GHI_RANGE_WM2[1]
 # The highest that true air is typically at: for an afternoon, through one day and night, and through a week of them.
 _HOTTEST_AFTERNOON_C, _HOTTEST_DAY_C, _HOTTEST_WEEK_C = 57.0, 49.0, 46.0
 _HOTTEST_K = 330.0  # a usual reading beyond this is in no unit of temperature, but an error code
+_SUNNY_WM2 = 800.0  # within a factor of two of the brightest hours in any season but a high latitude's winter
 _SAMPLE_ROWS = 200_000
 
 
@@ -28,8 +29,8 @@ def refuse_implausible_units(data: Measurements, site: Site | None = None) -> No
     lit_wm2 = np.unique(ghi_wm2[ghi_wm2 > DAYLIGHT_WM2])  # a logger's error code counts once
     if len(lit_wm2) >= 10 and np.quantile(lit_wm2, 0.85) > MAX_GHI_WM2:
         raise InputError(
-            f"irradiance often exceeds {MAX_GHI_WM2:.0f} W/m², more than the sun gives, so its unit is wrong; "
-            "name the right one with --unit ghi=UNIT"
+            f"irradiance often exceeds {MAX_GHI_WM2:.0f} W/m², more than the sun gives, so its unit is wrong"
+            + light_cure(np.quantile(lit_wm2, 0.99) / _SUNNY_WM2, data.step_s)
         )
     if len(np.unique(temp_c)) >= 5 and _hottest_usual_c(data) < (usual := float(np.median(temp_c))) < _HOTTEST_K:
         unit, name = ("K", "kelvin") if usual > 200 else ("F", "°F")
@@ -54,8 +55,8 @@ def doubtful_power_unit(survey: QualityView) -> Fault | None:
     if 0 < peak_kw < 0.15:
         return Fault(
             "power_unit",
-            f"Power never exceeds {peak_kw:.2g} kW. Unless the site is that small, its unit is wrong: "
-            "name the right one with --unit power=UNIT.",
+            f"Power never exceeds {peak_kw:.2g} kW. Unless the site is that small, its unit is MW: "
+            "pass --unit power=MW.",
         )
     return None
 
@@ -70,6 +71,20 @@ def doubtful_temperature_unit(survey: QualityView) -> Fault | None:
         f"The air temperature is typically {usual_c:.0f} °C, too warm for this place and season. "
         "If it is in °F, pass --unit temp=F.",
     )
+
+
+def light_cure(times_too_high: float, step_s: float) -> str:
+    """What 1 W/m² amounts to in each unit, over one step."""
+    sizes = {"kW/m2": 1e-3, "Wh/m2": step_s / 3600, "J/m2": step_s, "J/cm2": step_s / 1e4}
+    return unit_cure(
+        "ghi", times_too_high, sizes | {"kJ/m2": step_s / 1e3, "MJ/m2": step_s / 1e6, "kWh/m2": step_s / 3.6e6}
+    )
+
+
+def unit_cure(role: str, times_too_high: float, sizes: dict[str, float]) -> str:
+    misfits = {unit: abs(np.log(max(times_too_high, 1e-12) / size)) for unit, size in sizes.items()}
+    unit = min(misfits, key=misfits.__getitem__)
+    return f". It would fit with --unit {role}={unit}" * bool(misfits[unit] < np.log(2) and sizes[unit] != 1)
 
 
 def _hottest_usual_c(data: Measurements) -> float:

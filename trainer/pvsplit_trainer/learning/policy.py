@@ -81,7 +81,7 @@ def _create(data: Measurements, site: Site, checks: bool) -> Decision:
         return Decision("waiting", lack)
     trained = _train(data, site, checks, None)
     model, days = trained.model, trained.model.training.days
-    found = f"{figure(model.capacity.kwp)} kWp" if trained.screening.pv_detected else "no PV so far"
+    found = f"{figure(model.capacity.kwp)} kWp" if trained.screening.pv_detected else "no sure sign of PV so far"
     return Decision("created", f"the first model, from {days} days, finds {found}", model, days)
 
 
