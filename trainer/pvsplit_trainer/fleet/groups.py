@@ -12,7 +12,8 @@ from pvsplit_trainer.fleet.intervals import means_over
 from pvsplit_trainer.measurements import Measurements, time_index
 
 # The correlation of two sites' errors. They share their witnesses of the sky, and hot days that raise every demand.
-SHARED_ERROR = 0.3
+# Two measured neighbourhoods gave 0.25 and 0.42.
+SHARED_ERROR = 0.4
 
 _POWERS = ("p_kw", "pv_kw", "load_kw", "pv_low_kw", "pv_high_kw")
 _LEAST_SHARE = 0.9  # of an interval, that a site must have estimated to count in it

@@ -17,6 +17,7 @@ from pvsplit_trainer.splitting import Split
 _OWN_CLOUDS = normalised(np.exp(-np.abs(SKIES[:, None] - SKIES) / 0.2))  # where the roof's sky is not the neighbours'
 # The error of the plant's model: a share of its power, of its size, and of the daytime demand that hid it in training.
 _POWER_ERROR, _SIZE_ERROR, _HIDDEN_SHARE = 0.06, 0.01, 0.35
+_PROVING_SHARE = 0.2  # of a day's daylight
 _DAWN_MARGIN = 0.1  # of the size: at a low sun, the plant's model can be wrong by a large factor
 _OF_THE_SENSOR = (
     Status.NO_IRRADIANCE | Status.SENSOR_OBSCURED | Status.IRRADIANCE_IMPLAUSIBLE | Status.IRRADIANCE_FROZEN
@@ -56,6 +57,10 @@ def table_under(sky: SharedSky, data: Measurements, found: Split) -> pd.DataFram
     bits = np.array([Status.from_text(text) for text in texts], np.int64)[codes]
     bits[no_sensor] &= ~int(_OF_THE_SENSOR)
     bits[no_sensor & (-data.net_kw <= most_kw)] &= ~int(Status.UNEXPLAINED_EXPORT)
+    # A sky that is judged too dark looks like new panels. Only days of export beyond any sky's prove them.
+    beyond = pd.Series(np.where(np.isnan(most_kw), np.nan, -data.net_kw > most_kw))
+    proven = beyond.groupby(data.solar_day(sky.site.longitude_deg)).transform("mean").to_numpy() > _PROVING_SHARE
+    bits[no_sensor & ~proven & (bits & Status.PV_GAIN != 0)] &= ~int(Status.PV_GAIN | Status.DRIFT)
     sound = (bits & ~int(_SOUND) == 0) & no_sensor & np.isfinite(pv_kw)
     status = pd.Series(bits, table.index).map({each: Status(int(each)).text for each in np.unique(bits)})
     return joint.where(pd.Series(sound, table.index), table, axis=0).assign(status=status)
