@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import tempfile
 from pathlib import Path
 from unittest.mock import patch
@@ -25,13 +26,16 @@ def _nightly_round(folder):
     logs, model = write_logs(simulated(days=days, step_s=60, start="2025-01-01"), folder / "log"), folder / "model.json"
     cost_of(*PVSPLIT, "train", *sorted(logs.iterdir())[:-14], *_PLACE, "-o", model)
     older = model.read_bytes()
-    # As after an upgrade: the daemon's kernels and the trainer's are all compiled in the first round.
+    # As after an upgrade: the daemon has compiled the estimator, and the first round compiles the trainer's kernels.
     with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "cache")):
-        for kernels in ("compiling its kernels", "with a warm cache"):
+        cost_of(
+            sys.executable, "-c", "import pvsplit, sys; pvsplit.Estimator(pvsplit.load_model(sys.argv[1]), 1)", model
+        )
+        for kernels in ("the first after an upgrade", "with a warm cache"):
             model.write_bytes(older)
             (record := folder / "model.learning.json").unlink(missing_ok=True)
             cost = cost_of(*PVSPLIT, "learn", logs, "--nightly", "--model", model)
-            assert json.loads(record.read_text())["latest"]["days"] > 0.8 * days
+            assert json.loads(record.read_text())["latest"]["days"] > min(0.8 * days, 100)
             yield (
                 f"A nightly round of learning on {days} daily logs at 60 s, {kernels}",
                 "",

@@ -35,6 +35,7 @@ def test_it_writes_every_row_and_prints_months_whose_intervals_hold_the_truth(tm
     assert [month["month"] for month in months] == ["2025-05", "2025-06"]
     for month in months:
         assert "{best:,.0f} ({low:,.0f} to {high:,.0f})".format(**month["pv_kwh"]) in said
+        assert f"{month['pv_kwh']['best']:,.0f}" in (tmp_path / "r.html").read_text()
         assert month["pv_kwh"]["high"] < 1.15 * month["pv_kwh"]["low"]
         for name, true_kw in truth.items():
             assert month[name]["low"] < true_kw.loc[month["month"]].sum() / 2 < month[name]["high"]
@@ -44,7 +45,8 @@ def test_it_writes_every_row_and_prints_months_whose_intervals_hold_the_truth(tm
 def test_where_the_plant_changed_each_period_gets_its_own_size(mishap, sizes):
     scenario = Scenario(events=(Event(mishap, CHANGE.timestamp()),))
     frame = simulated(scenario, days=62, step_s=1800).frame
-    table = pvsplit.split(frame.drop(columns="pv_kw"), PAPER_SITE)
+    with pytest.warns(pvsplit.DataWarning, match="each period has its own model"):
+        table = pvsplit.split(frame.drop(columns="pv_kw"), PAPER_SITE)
     assert table.index.equals(frame.index) and table["pv_kw"].notna().all()
     assert abs(table.periods[1].first - CHANGE) < pd.Timedelta(days=1)
     found = [period.model.capacity.kwp / scenario.capacity_kwp for period in table.periods]

@@ -10,7 +10,8 @@ from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.report.energy import Energy, energy_of
 
 # A row's error partly averages out and partly lasts, as an error in the plant's size does. This is the lasting share
-# of its variance. The rest is taken as independent from day to day.
+# of its variance, set so that at least 90 % of the months at measured sites lie inside. The rest is taken as
+# independent from day to day.
 _LASTING_SHARE = 0.2
 
 

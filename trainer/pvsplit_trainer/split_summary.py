@@ -1,10 +1,13 @@
-"""What `split` says when it is done: lines for people, and plain data for scripts."""
+"""What `split` says when it is done: lines for people, plain data for scripts, and the report's figures."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
+
+import pandas as pd
 
 from pvsplit_shared.model_file import checksum
 from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.report.report_data import ReportData, report_data
 from pvsplit_trainer.report.verdict import figure
 from pvsplit_trainer.split_energy import EnergyRange, Interval, energy_by_month
 from pvsplit_trainer.splitting import Period, Split
@@ -41,7 +44,19 @@ def split_summary(result: Split, data: Measurements) -> dict[str, object]:
     ]
     del total["month"]
     own = {"format": "pvsplit-split", "version": 1, "uses_later_rows": True, "rows": len(result.table)}
-    return training_summary(result.trained) | own | {"periods": periods, "months": months, "total": total}
+    return (
+        training_summary(replace(result.trained, screening=result.screening))
+        | own
+        | {"periods": periods, "months": months, "total": total}
+    )
+
+
+def split_report(result: Split, data: Measurements) -> ReportData:
+    """The report on the latest model, with the energy of the whole split, so that the two agree."""
+    months = {name: energy.best for name, energy in _months(result, data).items()}
+    total, study = months.pop("total"), report_data(result.trained.model, data, result.trained.screening)
+    warnings = tuple(finding.message for finding in result.screening.findings)
+    return replace(study, warnings=warnings, total=total, months={pd.Period(name): months[name] for name in months})
 
 
 def _months(result: Split, data: Measurements) -> dict[str, EnergyRange]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Model, Site
+from pvsplit_trainer.checks.findings import Finding
 from pvsplit_trainer.checks.screen import Screening
 from pvsplit_trainer.hindsight import estimate_with_hindsight
 from pvsplit_trainer.measurements import Measurements
@@ -37,9 +38,11 @@ class Split:
 
     @property
     def screening(self) -> Screening:
-        """Without the warning that a change of capacity costs the rows before it, since here it costs none."""
+        """As training's, but a change of capacity costs no rows here."""
         screening = self.trained.screening
-        return replace(screening, findings=tuple(each for each in screening.findings if each.code != "capacity_change"))
+        days = " and ".join(map(str, screening.history.changes))
+        change = Finding("capacity_change", f"The PV capacity changed on {days}, so each period has its own model.")
+        return replace(screening, findings=tuple(change if it.code == change.code else it for it in screening.findings))
 
 
 def split(data: Measurements, site: Site, settings: MethodSettings, *, checks: bool = True) -> Split:

@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     common.check_outputs(outputs, args.data)
     from pvsplit_trainer import workflows
     from pvsplit_trainer.estimation import write_estimate
-    from pvsplit_trainer.split_summary import split_lines, split_summary
+    from pvsplit_trainer.split_summary import split_lines, split_report, split_summary
 
     data = common.read_data(args)
     result = workflows.split(data, site, settings, checks=not args.no_checks)
@@ -37,9 +37,9 @@ def run(args: argparse.Namespace) -> None:
     if args.model:
         save_model(result.trained.model, args.model)
     if args.report:
-        from pvsplit_trainer.report.page import render
+        from pvsplit_trainer.report.page import page_of
 
-        write_whole(args.report, render(result.trained.model, data, result.trained.screening))
+        write_whole(args.report, page_of(split_report(result, data)))
     if args.json:
         common.print_json(split_summary(result, data))
     else:

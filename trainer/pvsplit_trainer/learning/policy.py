@@ -26,6 +26,8 @@ FINEST_STEP_S = 60.0  # that of a gateway's log
 LEAST_NEW_DAYS = 2  # one to fit on, and one to test on
 _LEAST_DAYLIGHT_S = 3 * 3600  # of readings, for a day to count
 _MOST_TEST_DAYS = 3
+_MOST_FIT_ROWS, _FIT_STEP_S = 36_000, 300.0  # A year at 15 min. The fit averages finer data to this step.
+_UNTHINNED_DAYS = 3 * LASTING_DAYS
 _RUN_IN_DAYS = 10  # before the first test day, for each estimator to settle
 
 Days = NDArray[np.int64]  # solar days since 1970
@@ -65,7 +67,7 @@ def decide(model: Model | None, data: Measurements, site: Site, *, checks: bool 
     if not len(data):
         return Decision("waiting", "there are no readings yet", model)
     day = data.solar_day(site.longitude_deg)
-    data = no_finer_than_logs(data.where(day > day[-1] - MEMORY_DAYS))
+    data = _thinned(no_finer_than_logs(data.where(day > day[-1] - MEMORY_DAYS)), site)
     try:
         return _improve(model, data, site, checks) if model else _create(data, site, checks)
     except InputError as refusal:
@@ -74,6 +76,15 @@ def decide(model: Model | None, data: Measurements, site: Site, *, checks: bool 
 
 def no_finer_than_logs(data: Measurements) -> Measurements:
     return data.coarsened(FINEST_STEP_S)
+
+
+def _thinned(data: Measurements, site: Site) -> Measurements:
+    """The newest days, and as many of the older weeks as fit a gateway's memory, spread evenly over the seasons."""
+    day = data.solar_day(site.longitude_deg)
+    rows_a_day, older = 86400 / max(data.step_s, _FIT_STEP_S), day <= day[-1] - _UNTHINNED_DAYS
+    share = (_MOST_FIT_ROWS / rows_a_day - _UNTHINNED_DAYS) / max(len(np.unique(day[older])), 1)
+    week = day // 7
+    return data.where(~older | (np.floor((week + 1) * share) > np.floor(week * share)))
 
 
 def _create(data: Measurements, site: Site, checks: bool) -> Decision:
