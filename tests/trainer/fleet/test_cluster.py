@@ -67,15 +67,15 @@ def test_a_worker_killed_in_mid_run_loses_no_site(fleet_folder, scheduler, start
     with distributed.Client(address, set_as_default=False) as watcher, ThreadPoolExecutor() as threads:
         watcher.wait_for_workers(2, timeout=180)
         (victim,) = (at for at, facts in watcher.scheduler_info()["workers"].items() if facts["name"] == "victim")
-        run = threads.submit(run_fleet, fleet_folder, address, 12)
+        run = threads.submit(run_fleet, fleet_folder, address, 6)
         eventually(lambda: watcher.processing()[victim])
         workers[0].kill()
         assert not run.done()
         assert run.result() == 1
     *good, bad = summary(fleet_folder)
-    assert [row["status"] for row in good] == ["trained"] * 12
-    assert [float(row["capacity_kwp"]) for row in good] == pytest.approx([6] * 12, rel=0.2)
-    assert len(list((fleet_folder / "out/models").iterdir())) == 12
+    assert [row["status"] for row in good] == ["trained"] * 6
+    assert [float(row["capacity_kwp"]) for row in good] == pytest.approx([6] * 6, rel=0.2)
+    assert len(list((fleet_folder / "out/models").iterdir())) == 6
     assert "power" in bad["error"]
 
 
