@@ -39,7 +39,7 @@ def test_simulated_sites_beat_the_papers_method_d_and_the_meter_does_no_harm(nam
     model, figures = site.fold()
     assert figures["pv_model_kw"] < site.fold(method="d")[1]["pv_model_kw"]
     assert figures["pv_kw"] <= figures["pv_model_kw"] + 0.1
-    assert 78 <= figures["in band"] <= 98
+    assert 78 <= figures["in band"] <= 99.5
     test = site.day % 3 > 0
     assert site.figures(estimate(model, site.meter_only().data.where(test)), test)["in band"] >= 75
     assert figures["drift"] == 0

@@ -2,9 +2,9 @@
 
 import math
 
-from pvsplit_shared.filtering import conditions
+from pvsplit_shared.filtering import belief, conditions
 from pvsplit_shared.filtering.arrays import place_of_largest
-from pvsplit_shared.filtering.conditions import ADDED, CURTAILED, GAINS, OBSCURED, REVERSED, SOUND
+from pvsplit_shared.filtering.conditions import ADDED, CURTAILED, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Sample
 from pvsplit_shared.filtering.sky import BRIGHTEST
@@ -20,6 +20,7 @@ _TESTIMONY = 50.0  # the likelihood ratio of what a sensor's own reading says of
 FOLLOWED = 1e-3  # from this chance on, a condition keeps the limit or the size that it was begun with
 _ADDED_TIME_S = 2 * 3600.0  # of full sun
 _TELLING = 2.0  # a change must be this many times what demand can hide
+_DWARFED = 6.0  # PV of this many deviations of demand is beyond its tails
 _LIMIT_RATE = 0.1  # of the way to each reading that rests on the limit
 
 
@@ -43,13 +44,21 @@ def judge_conditions(layers: Layers, sample: Sample, scene: Scene, step_s: float
             state.bright_s = sample.local_s
         elif sample.clear_sky_index < _DARKEST_INDEX:
             densities[OBSCURED] = densities[place_of_largest(densities)] * _TESTIMONY**2
-    conditions.reweigh(chances, densities, layers.evidence_weight, step_s, lit)
+    conditions.reweigh(chances, densities, _weight(layers, scene), step_s, lit)
     # With no sensor there is none to blame. And on one that was bright today, it was a shadow that night has ended.
     if scene.blind if lit else abs(sample.local_s - state.bright_s) < DAY_S / 2:
         chances[SOUND], chances[OBSCURED] = chances[SOUND] + chances[OBSCURED], 0.0
     if lit and not math.isnan(sample.net_kw):
         _follow_limit(layers, max(-sample.net_kw, 0.0))
         _follow_added(layers, sample, scene, step_s)
+
+
+@inlined
+def _weight(layers: Layers, scene: Scene) -> float:
+    """Where PV dwarfs all that demand does, the faults of demand's model matter less, and evidence counts for more."""
+    departure_kw2 = belief.usual_departure(layers.regimes, scene.period, scene.scale, math.inf)[2]
+    dwarfing = scene.power_kw / (_DWARFED * math.sqrt(departure_kw2 + scene.hidden_kw**2 + scene.cloud_kw2))
+    return min(layers.evidence_weight * max(dwarfing, 1.0), 1.0)
 
 
 @inlined
@@ -61,6 +70,8 @@ def could_show(layers: Layers, sample: Sample, scene: Scene, condition: int) -> 
         return True
     if sample.cos_zenith <= 0 or (scene.blind and (condition == OBSCURED or GAINS[condition] < 1)):
         return False
+    if condition == OBSCURED and layers.chances[OTHER_SOURCE] > 0.5:
+        return False  # an export no longer proves light that the sensor missed
     if condition > ADDED and abs(GAINS[condition] - 1) * scene.power_kw < _TELLING * scene.hidden_kw:
         return False
     if condition >= ADDED and GAINS[condition] >= 1 and layers.chances[condition] < FOLLOWED:

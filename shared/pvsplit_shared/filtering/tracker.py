@@ -9,11 +9,11 @@ import math
 
 from pvsplit_shared.filtering import belief, conditions
 from pvsplit_shared.filtering.block import DRIFT_AFTER_S, advance
-from pvsplit_shared.filtering.conditions import CURTAILED, OTHER_SOURCE, REVERSED
+from pvsplit_shared.filtering.conditions import ADDED, CURTAILED, GAINS, OTHER_SOURCE, REVERSED
 from pvsplit_shared.filtering.evidence import FOLLOWED
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import Outcome, Sample, sample_in
-from pvsplit_shared.filtering.sky import BRIGHTEST
+from pvsplit_shared.filtering.sky import BRIGHTEST, ERRORS
 from pvsplit_shared.filtering.weighing import ABOVE, BELOW, PINNED, PV, ZERO_LIMIT, Scene, scene_of, weigh
 from pvsplit_shared.jit import inlined, lean_kernel
 from pvsplit_shared.kernel_data import Array
@@ -113,21 +113,37 @@ def _serve(layers: Layers, sample: Sample, scene: Scene, line: Array) -> None:
     if sample.cos_zenith > 0:
         pv_kw, below_kw2, above_kw2 = _mixture(layers)
         hidden_kw2 = _hidden_kw2(layers, sample, scene, pv_kw)
-        low_kw = max(pv_kw - Z_90 * math.sqrt(_INFLATION * below_kw2 + hidden_kw2), 0.0)
+        # A plant that training could not tell from none has a bias of 1, and only an export then rules out zero.
+        low_kw = max(pv_kw - max(Z_90 * math.sqrt(_INFLATION * below_kw2 + hidden_kw2), layers.bias**2 * pv_kw), 0.0)
         high_kw = pv_kw + Z_90 * math.sqrt(_INFLATION * above_kw2 + hidden_kw2)
     load_kw = net_kw + pv_kw
     if layers.regimes.least_demand_kw > -math.inf and net_kw < 0:
-        # Demand is never negative, so an export that the sun can give proves that much PV.
         margin_kw = CLEAR_EXPORT * layers.size_kw
-        within_reach = -net_kw <= max(BRIGHTEST * scene.gain * sample.clear_kw, high_kw) + margin_kw
-        flags |= _UNEXPLAINED_EXPORT if -net_kw > high_kw + margin_kw else 0
+        usual_kw, most_kw = _plant_reach_kw(layers, sample, scene)
+        if -net_kw > most_kw + margin_kw:
+            flags |= _UNEXPLAINED_EXPORT
+            pv_kw, low_kw = min(pv_kw, usual_kw), min(low_kw, usual_kw)
+        elif sample.cos_zenith > 0 and chances[OTHER_SOURCE] < 0.5:
+            # Demand is never negative, so an export that the sun can give proves that much PV.
+            flags |= _UNEXPLAINED_EXPORT if -net_kw > high_kw + margin_kw else 0
+            pv_kw, low_kw = max(pv_kw, -net_kw), max(low_kw, -net_kw)
         if sample.cos_zenith > 0:
-            if within_reach and chances[OTHER_SOURCE] < 0.5:
-                pv_kw, low_kw = max(pv_kw, -net_kw), max(low_kw, -net_kw)
             high_kw = max(high_kw, -net_kw + (scene.routine_kw if load_kw < 0 < scene.routine_kw else 0.0))
         load_kw = max(net_kw + pv_kw, 0.0) if net_kw + pv_kw > -margin_kw else math.nan
     line[OUT_PV], line[OUT_LOAD], line[OUT_LOW], line[OUT_HIGH] = pv_kw, load_kw, low_kw, high_kw
     line[OUT_STATUS] = int(line[OUT_STATUS]) | flags
+
+
+@inlined
+def _plant_reach_kw(layers: Layers, sample: Sample, scene: Scene) -> tuple[float, float]:
+    """What the plant gives in its present condition, whatever the meter says, and the most that it could give."""
+    gain, added_kwp = 0.0, layers.chances[ADDED] * layers.state[0].added_kwp
+    for condition in range(layers.weighed):
+        gain += layers.chances[condition] * GAINS[condition] * scene.gain
+    usual_kw = gain * scene.power_kw + scene.unseen_kw + added_kwp * scene.horizontal_sun
+    clear_kw = max(gain, 1.0) * sample.clear_kw + added_kwp * sample.cos_zenith
+    error_kw = ERRORS[-1] * math.sqrt(scene.slow_kw2 + scene.trend_kw2 + scene.fast_kw2)
+    return max(usual_kw, 0.0), max(BRIGHTEST * max(clear_kw, usual_kw), usual_kw + error_kw)
 
 
 @inlined

@@ -24,6 +24,7 @@ _ADDED_ERROR, _ADDED_BLIND_ERROR = 0.25, 0.5  # new panels are taken to lie flat
 _OTHER_SOURCE_SHARE = 0.1  # of the time that a generator runs
 _HIDDEN_WORKDAY = 0.5  # of what a working day adds to demand may be absent, as on a holiday, or come on top
 _NEW_WEAK_LIGHT_ERROR = 0.02
+_MISLEADING = 0.04  # of the variance that demand can hide is taken for the model's error, and so the meter counts less
 _UNLIKELY = 1e-4
 
 
@@ -120,7 +121,8 @@ def weigh(layers: Layers, sample: Sample, scene: Scene, block_s: float, conditio
         elif condition == CURTAILED:
             density, outcome, pinned = _under_limit(layers, sample, scene, prior, density, outcome)
         elif condition == SOUND and not blind:
-            outcome = _part_way(prior, outcome, layers.trust)
+            open_kw2 = prior.below_kw2 + prior.above_kw2
+            outcome = _part_way(prior, outcome, layers.trust * open_kw2 / (open_kw2 + _MISLEADING * scene.hidden_kw**2))
     results[DENSITY, condition], results[SCORE, condition] = density, score
     results[CLOUDED, condition], results[PINNED, condition] = heard_kw, pinned
     results[PV, condition], results[BELOW, condition], results[ABOVE, condition] = outcome

@@ -48,8 +48,8 @@ def fit(data: Measurements, site: Site, settings: MethodSettings, parts: Parts =
     if not sum(plant.alpha_kwp):
         plant = replace(base, reflection_loss=False)
     parameters: dict[str, float | str] = {"fit_step_s": data.step_s, "longest_lag_s": contrasts.lags_s[-1]}
-    pv_kw, charging_kw = unknowns.pv_kw(regression.x)[informative], regression.charging_kw[informative]
-    stored_share = float(np.clip(charging_kw.sum() / (pv_kw.sum() + 1e-9), 0, 1))
+    pv_kw = unknowns.pv_kw(regression.x)[informative].sum()
+    stored_share = float(np.clip(regression.stored_kw(informative) / (pv_kw + 1e-9), 0, 1))
     return Fit(plant, parameters, tuple(_reasons(plant, contrasts, float(np.mean(~informative)))), stored_share)
 
 

@@ -1,6 +1,7 @@
 """Fits the plant and demand's routine together, by Gauss-Newton steps on the reweighted contrasts."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, optimize, sparse
 
 from pvsplit_shared.kernel_data import Array
@@ -8,6 +9,7 @@ from pvsplit_trainer.methods.auto.contrasts import Contrasts
 from pvsplit_trainer.methods.auto.routine import Routine
 from pvsplit_trainer.methods.auto.unknowns import Unknowns
 
+_SURE = 3.0  # standard errors
 _REWEIGHTINGS = 2  # for each linearisation, which costs more
 
 
@@ -24,6 +26,7 @@ class Regression:
         self.x[unknowns.alpha] = unknowns.usual_shares
         self.x[unknowns.alpha] *= max(-contrasts.typical_slope(net_kw, unknowns.pv_kw(self.x)), self._least_size_kwp)
         self.covariance = np.eye(len(self.x))
+        self._charging_covariance = np.eye(self._basis[:, self._charging].shape[1])
         demand_kw = net_kw + unknowns.pv_kw(self.x)
         self._routine = np.r_[np.zeros(self._basis.shape[1] - 1), np.median(demand_kw)]
         self._routine_kw = (0.5 * float(np.std(demand_kw)) + 1e-6) * np.where(self._is_rise, 0.3, 1.0)
@@ -32,6 +35,12 @@ class Regression:
     def charging_kw(self) -> Array:
         """The part of demand that batteries drew."""
         return np.asarray(self._basis[:, self._charging] @ self._routine[self._charging])
+
+    def stored_kw(self, rows: NDArray[np.bool_]) -> float:
+        """What batteries drew, summed over these rows, or 0 unless that is beyond doubt."""
+        sums = self._basis[:, self._charging][rows].sum(axis=0)
+        total_kw = float(sums @ self._routine[self._charging])
+        return total_kw if total_kw**2 > _SURE**2 * (sums @ self._charging_covariance @ sums) else 0.0
 
     def step(self) -> None:
         unknowns, x = self._unknowns, self.x
@@ -62,6 +71,7 @@ class Regression:
                 self._routine_kw[part] = max(float(swing_kw), 1e-3 * size_kwp)
         self.x, self._routine = np.clip(x + move[: len(x)], unknowns.lowest, unknowns.highest), routine
         self.covariance = covariance[: len(x), : len(x)]
+        self._charging_covariance = covariance[self._charging, self._charging]
 
 
 def bounded_minimum(hessian: Array, descent: Array, lowest: Array) -> tuple[Array, Array]:
