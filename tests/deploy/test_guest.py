@@ -109,6 +109,7 @@ def learn(guest):
     assert guest.run(f"stat -c %U /proc/{trainer}; cut -d' ' -f19 /proc/{trainer}/stat").split() == ["pvsplit", "19"]
     guest.run(f"kill -KILL {trainer}")
     guest.wait_for("pvsplit-edge status | grep 'learning: it failed.*killed'")
+    guest.wait_for("systemctl is-failed pvsplit-learn")  # or its last moments would pass for the next round
 
     # The timer itself starts the next round.
     guest.run("date -s 'tomorrow 03:59:55'")
