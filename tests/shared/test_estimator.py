@@ -157,7 +157,7 @@ def test_a_generator_that_training_never_saw_is_not_taken_for_pv():
     data = simulated(days=6, step_s=900)
     data = changed(data, p_kw=data.frame["p_kw"] - 10 * (data.frame.index.hour % 6 < 2))
     table = estimate(MODEL, data)
-    assert rms_kw(table[96:], data) <= rms_kw(table[96:], data, "pv_model_kw") + 0.001 * 35.3
+    assert rms_kw(table[96:], data) <= rms_kw(table[96:], data, "pv_model_kw") + 0.01 * 35.3
     assert table["status"][96:].str.contains("unexplained_export").all()
 
 

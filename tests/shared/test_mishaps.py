@@ -26,7 +26,7 @@ def day_s(day):
     return START_S + day * 86400
 
 
-def run(scenario, days=10, step_s=600):
+def run(scenario, days=10, step_s=900):
     data = simulated(scenario, days, step_s, seed=2)
     return data.frame.add_prefix("true_").assign(day=(data.time_s - START_S) / 86400).join(estimate(MODEL, data))
 
