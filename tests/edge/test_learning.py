@@ -33,7 +33,7 @@ def problem(gateway):
 def test_the_daemon_tells_what_was_learnt_and_raises_a_failure_until_it_is_over(gateway, slot, edge):
     slot.write_record(record := LearningRecord().after(LEARNT).after(FAILED))
     gateway.start()
-    assert gateway.wait_for(lambda now: now.valid).status == 1 << 30
+    gateway.wait_for(lambda now: now.valid and now.status == 1 << 30)
     for command in (["status"], ["model", "show"]):
         said = edge(*command, "-c", gateway.config)[1]
         assert "0123abcd at 2025-06-03T04:00:10Z, from 33 days" in said

@@ -150,7 +150,8 @@ def _plant_reach_kw(layers: Layers, sample: Sample, scene: Scene) -> tuple[float
 def _hidden_kw2(layers: Layers, sample: Sample, scene: Scene, pv_kw: float) -> float:
     """PV may pass for demand, or the reverse: no more than demand can hide, nor than a measured sky leaves open."""
     departure_kw2 = belief.usual_departure(layers.regimes, scene.period, scene.scale, math.inf)[2]
-    share = _HIDDEN_DEPARTURE + _HIDDEN_NEW_DEPARTURE * sample.novelty
+    # Under unknown clouds the filter's own variance already allows for most of what demand may do.
+    share = _HIDDEN_DEPARTURE + (_HIDDEN_NEW_DEPARTURE * sample.novelty if scene.cloud_kw2 == 0 else 0.0)
     low_sun = min(sample.cos_zenith / HIGH_SUN_COS_ZENITH, 1.0)
     hidden_kw2 = scene.hidden_kw**2 * sample.cos_zenith + share**2 * departure_kw2 * low_sun
     if scene.cloud_kw2 == 0 or not layers.knows_demand:
