@@ -31,11 +31,10 @@ _NET, _MODEL, _HELD = (Sample._fields.index(name) for name in ("net_kw", "model_
 
 # The filter takes its account of demand for certain, so the band adds what it cannot know. These were set so that
 # about 90 % of the measured PV lies inside.
-_INFLATION = 1.1  # of the filter's own variance
-_DISPUTED = 0.08  # of the plant model's
+_DISPUTED = 0.07  # of the plant model's variance
 _HIDDEN_DEPARTURE, _HIDDEN_NEW_DEPARTURE = 0.3, 0.5  # of demand's usual scatter, and more in a season not seen
 _NEW_SEASON_BIAS = 0.1
-_LEAST_ERROR = 0.0012  # of the plant's size
+_LEAST_ERROR = 0.001  # of the plant's size
 
 
 @lean_kernel
@@ -114,8 +113,8 @@ def _serve(layers: Layers, sample: Sample, scene: Scene, line: Array) -> None:
         pv_kw, below_kw2, above_kw2 = _mixture(layers)
         hidden_kw2 = _hidden_kw2(layers, sample, scene, pv_kw)
         # A plant that training could not tell from none has a bias of 1, and only an export then rules out zero.
-        low_kw = max(pv_kw - max(Z_90 * math.sqrt(_INFLATION * below_kw2 + hidden_kw2), layers.bias**2 * pv_kw), 0.0)
-        high_kw = pv_kw + Z_90 * math.sqrt(_INFLATION * above_kw2 + hidden_kw2)
+        low_kw = max(pv_kw - max(Z_90 * math.sqrt(below_kw2 + hidden_kw2), layers.bias**2 * pv_kw), 0.0)
+        high_kw = pv_kw + Z_90 * math.sqrt(above_kw2 + hidden_kw2)
     load_kw = net_kw + pv_kw
     if layers.regimes.least_demand_kw > -math.inf and net_kw < 0:
         margin_kw = CLEAR_EXPORT * layers.size_kw
