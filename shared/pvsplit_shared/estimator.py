@@ -9,7 +9,7 @@ import numpy as np
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.estimator_state import Arrays, EstimatorState, restore, values_of
-from pvsplit_shared.filtering import handover, layers, observer
+from pvsplit_shared.filtering import handover, layers, observer, pace
 from pvsplit_shared.filtering.sample import Sample
 from pvsplit_shared.filtering.tracker import OUT_LOG_DENSITY, track_rows
 from pvsplit_shared.kernel_data import Array
@@ -106,7 +106,7 @@ class Estimator:
         """Take over from an estimator of an earlier model of the site what it knows of demand and of the sensors."""
         handover.inherit(self._layers, other._layers)
         if other._step_s == self._step_s:
-            self._observer.pace.state[:] = other._observer.pace.state
+            pace.inherit(self._observer.pace, other._observer.pace)
 
     @property
     def judge(self) -> Judge:

@@ -15,6 +15,7 @@ from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.report.verdict import facing, figure
 from pvsplit_trainer.training import Trained
 
+_LASTING_S = 3 * 3600.0  # a briefer flag stands in the status column only
 _FAULTS_OF_THE_SITE = Status.METER_REVERSED | Status.PANELS_COVERED | Status.PV_LOSS | Status.PV_GAIN
 
 
@@ -79,7 +80,8 @@ def estimate_warnings(model: Model, data: Measurements, table: pd.DataFrame) -> 
     flags = flag_rows(table)
     if Status.DRIFT in flags:
         warnings.append("Meter and model disagree for days: look at the plant and the pyranometer, then train again.")
-    warnings += [f"In {rows:,} rows, {REASONS[flag]}." for flag, rows in flags.items() if flag in _FAULTS_OF_THE_SITE]
+    lasting = {flag: rows for flag, rows in flags.items() if rows * data.step_s >= _LASTING_S}
+    warnings += [f"In {rows:,} rows, {REASONS[flag]}." for flag, rows in lasting.items() if flag in _FAULTS_OF_THE_SITE]
     return warnings
 
 

@@ -50,6 +50,12 @@ def pace_of(step_s: float, size_kw: float, response_s: float, update_s: float) -
     return Pace(float(step_s), float(size_kw), float(response_s), float(update_s or _LONGEST_UPDATE_S), state)
 
 
+def inherit(pace: Pace, earlier: Pace) -> None:
+    """What was learnt of the delays passes on. The last readings do not, since another model made kilowatts of them."""
+    for name in ("rise_kw2", "product_kw2", "stirred"):
+        pace.state[name] = earlier.state[name]
+
+
 @inlined
 def interrupt(pace: Pace) -> None:
     """After a break in the readings, nothing follows from the last ones."""
