@@ -34,6 +34,7 @@ _FREEDOM = 3.0  # of Student's t, so that an unusual hour moves little
 # beam along a path of the sun that it did not see.
 _DAY_GAIN_ERROR, _SHADE_ERROR, _NEW_SHADE_ERROR = 0.015, 0.03, 0.16
 _LEAST_BIAS, _MOST_LEARNT_BIAS = 0.02, 0.04  # beyond that, demand that follows the sun would pass for lost PV
+_LARGE_DEMAND = 0.25  # of the plant's size, as a mean
 _SKY_BIAS = 0.4  # of its spread: irradiance from afar also errs with the season
 _HEATING_BELOW_C, _COOLING_ABOVE_C, _TEMPERATURE_SCALE_K = 15.0, 20.0, 10.0
 _SOLAR_GAIN_SHARE = 0.2  # of the base load: sunshine raises cooling, and lowers heating and lighting
@@ -86,6 +87,10 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
     drifts_kw2 = np.r_[np.zeros(LEVEL), np.square(routine.term_drifts_kw) / _MONTH_S]
     sky = fusion.witness if fusion.uses_irradiance else fusion.weather
     listens = float(fusion.trust > 0)
+    if sky and not sky.spread:
+        # What training saw under a measured sky is better than what a large, changing demand would make of it.
+        demand_kw = np.mean(np.array(fusion.occupancy) @ fusion.levels_kw)
+        listens /= 1 + float(demand_kw / (_LARGE_DEMAND * fusion.size_kw)) ** 2
     return Trends(
         max(_BLOCK_S, step_s),
         listens * math.hypot(min(max(fusion.bias, _LEAST_BIAS), _MOST_LEARNT_BIAS), _SKY_BIAS * fusion.witness.spread),
