@@ -16,7 +16,7 @@ from pvsplit_trainer.report.verdict import facing, figure
 from pvsplit_trainer.training import Trained
 
 _LASTING_S = 3 * 3600.0  # a briefer flag stands in the status column only
-_FAULTS_OF_THE_SITE = Status.METER_REVERSED | Status.PANELS_COVERED | Status.PV_LOSS | Status.PV_GAIN
+_FAULTS_OF_THE_SITE = Status.PANELS_COVERED | Status.PV_LOSS | Status.PV_GAIN
 
 
 def training_lines(trained: Trained) -> list[str]:
