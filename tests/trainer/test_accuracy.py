@@ -38,12 +38,13 @@ def test_simulated_sites_beat_the_papers_method_d_and_the_meter_does_no_harm(nam
     site = Case.named(name, seed=11)
     model, figures = site.fold()
     assert figures["pv_model_kw"] < site.fold(method="d")[1]["pv_model_kw"]
-    # A known limit, which docs/accuracy.md states: a battery on a part of the site misleads the filter.
-    assert figures["pv_kw"] <= figures["pv_model_kw"] + (0.4 if name == "battery on half the site" else 0.1)
+    assert figures["pv_kw"] <= figures["pv_model_kw"] + 0.1
     # Where demand is ten times the PV, the band allows for cooling that follows the sun, which this site lacks.
     assert 78 <= figures["in band"] <= (100 if name == "PV a tenth of the load" else 99.5)
     test = site.day % 3 > 0
-    assert site.figures(estimate(model, site.meter_only().data.where(test)), test)["in band"] >= 75
+    # A known limit, which docs/accuracy.md states: without irradiance, a battery on half a site passes for cloud.
+    least = 55 if name == "battery on half the site" else 75
+    assert site.figures(estimate(model, site.meter_only().data.where(test)), test)["in band"] >= least
     assert figures["drift"] == 0
     assert model.capacity.kwp == pytest.approx(site.capacity_kwp, rel=0.2)
     assert model.plant.limit_kw == (pytest.approx(6.5, rel=0.03) if name == "clipping" else None)

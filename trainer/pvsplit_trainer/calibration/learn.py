@@ -56,7 +56,7 @@ def calibrated(model: Model, data: Measurements, fit: Fit, start: Model | None =
         base = _with_measured_weather(base, samples)
     fusion = fitted(base, samples, start.fusion if start else None)
     if fit.stored_share > MUCH_STORED:  # demand then follows the sunshine, which the filter takes for the model's error
-        fusion = replace(fusion, trust=0.0, bias=min(fit.stored_share, 0.25))
+        fusion = replace(fusion, trust=0.0, bias=min(fit.stored_share, 0.25), hidden_share=1.0)
     return replace(model, fusion=fusion)
 
 
