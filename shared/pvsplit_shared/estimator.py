@@ -11,13 +11,17 @@ from pvsplit_shared.errors import InputError
 from pvsplit_shared.estimator_state import Arrays, EstimatorState, restore, values_of
 from pvsplit_shared.filtering import handover, layers, observer, pace
 from pvsplit_shared.filtering.sample import Sample
-from pvsplit_shared.filtering.tracker import OUT_LOG_DENSITY, track_rows
+from pvsplit_shared.filtering.tracker import OUT_COLUMNS, track_rows
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Model
 from pvsplit_shared.model_file import checksum
+from pvsplit_shared.native.loader import prepare
 from pvsplit_shared.quality import Judge, Override
 from pvsplit_shared.status import Status
 
+KERNELS = ((track_rows.home,), (observer.observe_rows.home,))  # two groups, to compile side by side
+
+_COLUMNS = 5, len(Sample._fields), OUT_COLUMNS  # of readings, samples and results
 _CHUNK_ROWS = 8192  # so that the samples of a long file take no memory to speak of
 
 
@@ -57,7 +61,11 @@ class Estimator:
         self._model, self._step_s = model, float(step_s)
         self._layers = layers.layers_of(model.fusion, step_s)
         self._observer = observer.observer_of(model, self._layers, overrides)
-        self._run(np.zeros((0, 5)))
+        prepare(*KERNELS)
+        self._readings, samples, self._out = (np.zeros((1, columns)) for columns in _COLUMNS)
+        self._observe = observer.observe_rows.bound(self._observer, self._readings, samples, self._out)
+        self._track = track_rows.bound(self._layers, samples, self._out)
+        self._run(self._readings[:0])  # waits for the kernels
 
     def __repr__(self) -> str:
         return f"<Estimator of model {self._checksum[:8]} at {self._step_s:g} s>"
@@ -72,8 +80,10 @@ class Estimator:
             temp_c: Air temperature, in °C.
             battery_kw: A metered battery's power, charging positive, if `net_kw` includes it.
         """
-        readings = np.array([(time_s, net_kw, ghi_wm2, temp_c, battery_kw)], np.float64)
-        pv_kw, load_kw, model_kw, low_kw, high_kw, status = self._run(readings)[0].tolist()
+        self._readings[0] = time_s, net_kw, ghi_wm2, temp_c, battery_kw
+        self._observe()
+        self._track()
+        pv_kw, load_kw, model_kw, low_kw, high_kw, status = self._out[0].tolist()
         return Estimate(pv_kw, load_kw, model_kw, low_kw, high_kw, Status(int(status)))
 
     def run(
@@ -86,13 +96,13 @@ class Estimator:
         return self._run(np.stack([time_s, net_kw, ghi_wm2, temp_c, battery_kw], axis=1, dtype=np.float64))
 
     def _run(self, readings: Array) -> Array:
-        out = np.empty((len(readings), OUT_LOG_DENSITY + 1))
+        out = np.empty((len(readings), OUT_COLUMNS))
         samples = np.empty((min(len(readings), _CHUNK_ROWS), len(Sample._fields)))
         for first in range(0, max(len(readings), 1), _CHUNK_ROWS):
             rows = slice(first, first + _CHUNK_ROWS)
             observer.observe_rows(self._observer, readings[rows], samples, out[rows])
             track_rows(self._layers, samples[: len(out[rows])], out[rows])
-        return out[:, :OUT_LOG_DENSITY]
+        return out
 
     @property
     def log_likelihood(self) -> float:

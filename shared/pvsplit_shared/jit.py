@@ -1,10 +1,11 @@
-"""Compiles kernels with numba, or leaves the same source as plain Python.
+"""Lets numba compile numeric functions, or leaves the same source as plain Python.
 
-The choice is made when the first kernel module is imported. With `PVSPLIT_JIT=0` in the environment, or where numba
-is not installed, numba is never imported.
+The choice is made when the first of them is imported. With `PVSPLIT_JIT=0` in the environment, or where numba is not
+installed, nothing is compiled. The estimator and the default training use `native`, and need only `inlined` from here.
 """
 
 import os
+import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -16,24 +17,36 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 ENABLED = os.environ.get("PVSPLIT_JIT") != "0" and find_spec("numba") is not None
 
+# Sums may be reordered and divisions become products, for the sake of vectors. NaN and infinity stay as they are.
+_LIBERTIES = {"arcp", "contract", "nsz", "reassoc"}
+_unregistered: list[Callable[..., Any]] = []
+
+
+def inlined(function: Function) -> Function:
+    """Mark a function that kernels may call. Called from Python it stays plain, and so never waits to compile."""
+    _unregistered.append(function)
+    if ENABLED and "numba" in sys.modules:
+        register_inlined()
+    return function
+
+
+def register_inlined() -> None:
+    """Make them known to numba. That is put off, since most commands never import it."""
+    from numba.extending import register_jitable
+
+    while _unregistered:
+        options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": _LIBERTIES}
+        register_jitable(**options)(_unregistered.pop())
+
 
 def kernel(function: Function) -> Function:
-    """Mark a numeric function. Compiled, it releases the GIL, so that threads can share a batch."""
+    """Mark a function that numba compiles in this process, at its first call. It may create and return arrays."""
     return _compiled(function, counts_references=True)
 
 
 def lean_kernel(function: Function) -> Function:
-    """Mark a kernel that creates no array. It need not count references, which costs more than the physics."""
+    """As `kernel`, for one that creates no array and so need not count references."""
     return _compiled(function, counts_references=False)
-
-
-def inlined(function: Function) -> Function:
-    """Mark a small function that kernels may call. Called from Python it stays plain, and so never waits to compile."""
-    if ENABLED:
-        from numba.extending import register_jitable
-
-        register_jitable(error_model="numpy", _nrt=False)(function)
-    return function
 
 
 def _compiled(function: Function, *, counts_references: bool) -> Function:
@@ -41,8 +54,8 @@ def _compiled(function: Function, *, counts_references: bool) -> Function:
         return function
     import numba
 
-    # numba's cache misses a change to a callee in another file, so tie every entry to the whole package.
-    function.__qualname__ += f"_{_source_digest():08x}"
+    register_inlined()
+    function.__qualname__ += f"_{source_digest():08x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": counts_references}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
@@ -51,5 +64,6 @@ def _compiled(function: Function, *, counts_references: bool) -> Function:
 
 
 @cache
-def _source_digest() -> int:
+def source_digest() -> int:
+    """A kernel's callees may lie anywhere in this package, so what is cached is tied to all of it."""
     return zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))

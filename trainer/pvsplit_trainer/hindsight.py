@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pvsplit_shared.filtering.layers import layers_of
-from pvsplit_shared.filtering.tracker import OUT_HIGH, OUT_LOAD, OUT_LOG_DENSITY, OUT_LOW, OUT_PV, track_rows
+from pvsplit_shared.filtering.tracker import OUT_HIGH, OUT_LOAD, OUT_LOW, OUT_PV, track_rows
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Model
 from pvsplit_trainer.calibration.samples import observed
@@ -35,4 +35,4 @@ def estimate_with_hindsight(model: Model, data: Measurements) -> pd.DataFrame:
     forward[:, OUT_LOAD] += moved_kw[:, OUT_PV]
     if model.fusion.only_pv_exports:
         forward[:, OUT_LOAD] = np.maximum(forward[:, OUT_LOAD], 0.0)
-    return table_of(forward[:, :OUT_LOG_DENSITY], data)
+    return table_of(forward, data)

@@ -82,7 +82,7 @@ class Measurements:
     def thinned(self, most_rows: int, longitude_deg: float) -> "Measurements":
         """About `most_rows` rows, as whole days spread evenly over seasons and days of the week."""
         day = np.cumsum(np.diff(self.solar_day(longitude_deg), prepend=-np.inf) > 0) - 1
-        return self.where(day * _GOLDEN_RATIO % 1 < most_rows / len(self))
+        return self.where(evenly_chosen(day, most_rows / len(self)))
 
     def averaged_up_to(self, longest_s: float) -> "Measurements":
         """Complete rows at the longest step within `longest_s` that leaves half of the data in unbroken runs."""
@@ -109,6 +109,11 @@ class Measurements:
         first = np.flatnonzero(np.diff(block, prepend=-np.inf))
         means = {name: quality.block_means(self.column(str(name)), first, rows, share) for name in self.frame}
         return Measurements(pd.DataFrame(means, time_index(block[first] * step_s + phase_s)), step_s)
+
+
+def evenly_chosen(number: NDArray[np.integer], share: float) -> NDArray[np.bool_]:
+    """That share of consecutive numbers, spread evenly and in step with no cycle, such as the week."""
+    return number * _GOLDEN_RATIO % 1 < share
 
 
 def is_weekend(day: NDArray[np.int64]) -> NDArray[np.bool_]:

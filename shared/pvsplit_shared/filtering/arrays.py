@@ -1,7 +1,13 @@
-"""Loops that stand in for numpy's methods, which kernels that count no references cannot call."""
+"""Loops that stand in for numpy's methods, which kernels cannot call, or which are slow to compile."""
 
 from pvsplit_shared.jit import inlined
 from pvsplit_shared.kernel_data import Array
+
+
+@inlined
+def fill(values: Array, value: float) -> None:
+    for at in range(len(values)):
+        values[at] = value
 
 
 @inlined

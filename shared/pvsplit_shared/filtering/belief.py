@@ -10,20 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsplit_shared.filtering.arrays import sum_of
+from pvsplit_shared.filtering.arrays import fill, sum_of
 from pvsplit_shared.filtering.sample import Outcome
-from pvsplit_shared.filtering.sky import CHANCES, NODES, SkyModel
+from pvsplit_shared.filtering.sky import CHANCES, LATENT, NODES, SkyModel
 from pvsplit_shared.jit import inlined
-from pvsplit_shared.kernel_data import Array
+from pvsplit_shared.kernel_data import Array, Table
 from pvsplit_shared.model import Fusion
 
 # A belief is indexed by regime, one of these, and node. The moments are weighted by the chance.
 CHANCE, FIRST_MOMENT, SECOND_MOMENT = range(3)
-# The rows of a table of nodes: PV, the variance around it, and after an update its chance and two sums.
-NODE_PV, NODE_VARIANCE, NODE_CHANCE, _NODE_FIRST, _NODE_SECOND = range(5)
+# The rows of a table of nodes: PV, the variance around it, and after an update its chance and three sums.
+NODE_ROWS = 6
+NODE_PV, NODE_VARIANCE, NODE_CHANCE, _NODE_FIRST, _NODE_SECOND, _NODE_SCORE = range(NODE_ROWS)
 # A forecast is indexed as a belief is, with these in the middle.
 _STAYING, _MEAN, _VARIANCE, _JUMPING = range(4)
-_CALM, _WANDER, _JUMP = range(3)
 
 _MEMORY_S = 3600.0  # over a gap, what was known of the departure fades in this time
 _FREEDOM = 5.0  # of the Student's t that every surprise follows. An odd number needs no exponential.
@@ -31,7 +31,6 @@ _T_PEAK = 0.3796  # its density at 0
 _METER_ERROR = 0.003  # of the plant's size: demand may seem this far below zero
 _NEGATIVE_DEMAND_CHANCE = 1e-6
 _STILL_CHARGING = 0.5  # the chance that a battery which lets go of the meter is at its power limit, and not full
-_NEGLIGIBLE = 1e-12
 
 
 class Regimes(NamedTuple):
@@ -43,10 +42,19 @@ class Regimes(NamedTuple):
     spreads_kw: Array
     persistence: Array
     staying: Array
-    occupancy: Array  # period, regime
+    occupancy: Table  # period, regime
     calm_share: float
     calm_kw: float
     least_demand_kw: float  # -inf where something other than PV exports
+
+
+class _Move(NamedTuple):
+    """One way for demand to go on: to stay calm, to wander, or to jump."""
+
+    chances: int  # the forecast's row
+    share: float  # of those chances
+    carried: float  # of the last departure
+    fresh_kw2: float
 
 
 def regimes_of(fusion: Fusion) -> Regimes:
@@ -81,6 +89,33 @@ def copy(belief: Array, to: Array) -> None:
 
 
 @inlined
+def count_regimes(belief: Array, counts: Array) -> None:
+    for regime in range(len(belief)):
+        counts[regime] += sum_of(belief[regime, CHANCE])
+
+
+@inlined
+def mean_latent(belief: Array) -> float:
+    latent = 0.0
+    for regime in range(len(belief)):
+        for node in range(NODES):
+            latent += belief[regime, CHANCE, node] * LATENT[node]
+    return latent
+
+
+@inlined
+def departure_variance_kw2(regimes: Regimes, period: int, scale: float) -> float:
+    """How demand scatters around its routine in this period of the week."""
+    total = mean_kw = square_kw2 = 0.0
+    for regime in range(len(regimes.offsets_kw)):
+        chance, offset_kw = regimes.occupancy[period, regime], regimes.offsets_kw[regime]
+        total += chance
+        mean_kw += chance * offset_kw
+        square_kw2 += chance * (offset_kw**2 + regimes.spreads_kw[regime] ** 2)
+    return float(scale**2 * max(square_kw2 / total - (mean_kw / total) ** 2, 0.0))
+
+
+@inlined
 def usual_departure(regimes: Regimes, period: int, scale: float, most_kw: float) -> tuple[float, float, float]:
     """The chance that demand departs from its routine by at most `most_kw`, and its mean and variance if so."""
     total = mean_kw = square_kw2 = 0.0
@@ -112,11 +147,11 @@ def predict(
     gap_s, count = max(elapsed_s - regimes.step_s, 0.0), len(belief)
     kept = (1 - sky.redraw) * math.exp(-gap_s / sky.time_s) if same_sky else 0.0
     recalled = 0.0 if released else math.exp(-gap_s / _MEMORY_S)
-    forecast[:] = 0.0
     leaving, arrivals = forecast[0, _JUMPING], 0.0
+    fill(leaving, 0.0)
     for regime in range(count):
         for moment in range(3):
-            _move(sky.moves, kept, belief[regime, moment], belief[regime, CHANCE], forecast[regime, moment])
+            _move(sky.moves, kept, belief[regime, moment], forecast[regime, moment])
         staying = recalled * regimes.staying[regime]
         arrivals += regimes.occupancy[period, regime] * (1 - staying)
         for node in range(NODES):
@@ -135,16 +170,13 @@ def predict(
 
 
 @inlined
-def _move(moves: Array, kept: float, values: Array, chances: Array, out: Array) -> None:
-    total = 0.0
-    for source in range(NODES):
-        total += values[source]
-        if chances[source] > _NEGLIGIBLE:
-            value = kept * values[source]
-            for node in range(NODES):
-                out[node] += value * moves[source, node]
+def _move(moves: Array, kept: float, values: Array, out: Array) -> None:
+    redrawn = (1 - kept) * sum_of(values)
     for node in range(NODES):
-        out[node] += (1 - kept) * total * CHANCES[node]
+        moved = 0.0
+        for source in range(NODES):
+            moved += values[source] * moves[source, node]
+        out[node] = kept * moved + redrawn * CHANCES[node]
 
 
 @inlined
@@ -155,45 +187,22 @@ def update(
 
     Returns the reading's density, the derivative of its logarithm by that of demand's `scale`, and PV.
     """
-    total, score, pv_kw = 1e-300, 0.0, 0.0
-    nodes[NODE_CHANCE:] = 0.0
+    for row in range(NODE_CHANCE, NODE_ROWS):
+        fill(nodes[row], 0.0)
+    calm_kw2, least_kw2, calm_share = (scale * regimes.calm_kw) ** 2, regimes.least_demand_kw**2, regimes.calm_share
     for regime in range(len(belief)):
         spread_kw2, kept = (scale * regimes.spreads_kw[regime]) ** 2, regimes.persistence[regime]
-        centre_kw, calm_kw2 = routine_kw + scale * regimes.offsets_kw[regime], (scale * regimes.calm_kw) ** 2
-        for node in range(NODES):
-            demand_kw, noise_kw2 = net_kw + nodes[NODE_PV, node], nodes[NODE_VARIANCE, node]
-            staying, mean_kw = forecast[regime, _STAYING, node], forecast[regime, _MEAN, node]
-            known_kw2 = forecast[regime, _VARIANCE, node]
-            chance = first_kw = second_kw2 = 0.0
-            for move in range(3):
-                if move == _CALM:
-                    prior, carried, fresh_kw2 = staying * regimes.calm_share, 1.0, calm_kw2
-                elif move == _WANDER:
-                    prior, carried, fresh_kw2 = staying * (1 - regimes.calm_share), kept, (1 - kept**2) * spread_kw2
-                else:
-                    prior, carried, fresh_kw2 = forecast[regime, _JUMPING, node], 0.0, spread_kw2
-                if prior < _NEGLIGIBLE and move != _JUMP:
-                    continue
-                expected_kw2 = carried**2 * known_kw2 + fresh_kw2
-                precision, surprise_kw = 1 / (expected_kw2 + noise_kw2), demand_kw - centre_kw - carried * mean_kw
-                squared = surprise_kw**2 * precision
-                tail = 1 / (1 + squared / _FREEDOM)
-                error_kw = -surprise_kw * noise_kw2 * precision  # Kalman's rule gives PV its share of the surprise
-                error_kw2 = noise_kw2 * expected_kw2 * precision * (_FREEDOM + squared) / (_FREEDOM + 1)
-                weight = prior * math.sqrt(precision) * tail**3
-                weight *= _positive_chance(demand_kw + error_kw, error_kw2 + regimes.least_demand_kw**2)
-                departure_kw = demand_kw + error_kw - centre_kw
-                chance += weight
-                first_kw += weight * departure_kw
-                second_kw2 += weight * (departure_kw**2 + error_kw2)
-                nodes[_NODE_FIRST, node] += weight * error_kw
-                nodes[_NODE_SECOND, node] += weight * (error_kw**2 + error_kw2)
-                score += weight * ((1 + 1 / _FREEDOM) * squared * tail - 1) * fresh_kw2 * precision
-            belief[regime, CHANCE, node], belief[regime, FIRST_MOMENT, node] = chance, first_kw
-            belief[regime, SECOND_MOMENT, node] = second_kw2
-            nodes[NODE_CHANCE, node] += chance
-            total += chance
+        departure_kw = net_kw - routine_kw - scale * regimes.offsets_kw[regime]
+        for moment in range(3):
+            fill(belief[regime, moment], 0.0)
+        for move in (
+            _Move(_STAYING, calm_share, 1.0, calm_kw2),
+            _Move(_STAYING, 1 - calm_share, kept, (1 - kept**2) * spread_kw2),
+            _Move(_JUMPING, 1.0, 0.0, spread_kw2),
+        ):
+            _add_move(move, forecast[regime], nodes, net_kw, departure_kw, least_kw2, belief[regime])
 
+    total, pv_kw = sum_of(nodes[NODE_CHANCE]) + 1e-300, 0.0
     for regime in range(len(belief)):
         for moment in range(3):
             for node in range(NODES):
@@ -208,7 +217,34 @@ def update(
         around_kw2 = max(nodes[_NODE_SECOND, node] / chance - error_kw**2, 0.0)
         below_kw2 += chance / total * (around_kw2 + 2 * min(nodes[NODE_PV, node] + error_kw - pv_kw, 0.0) ** 2)
         above_kw2 += chance / total * (around_kw2 + 2 * max(nodes[NODE_PV, node] + error_kw - pv_kw, 0.0) ** 2)
-    return _T_PEAK * total, score / total, Outcome(max(pv_kw, 0.0), below_kw2, above_kw2)
+    return _T_PEAK * total, sum_of(nodes[_NODE_SCORE]) / total, Outcome(max(pv_kw, 0.0), below_kw2, above_kw2)
+
+
+@inlined
+def _add_move(
+    move: _Move, forecast: Array, nodes: Array, net_kw: float, departure_kw: float, least_kw2: float, belief: Array
+) -> None:
+    """`departure_kw` is demand's if there were no PV. The loop has no branch, so it runs on several nodes at once."""
+    chances = forecast[move.chances]
+    for node in range(NODES):
+        pv_kw, noise_kw2 = nodes[NODE_PV, node], nodes[NODE_VARIANCE, node]
+        expected_kw2 = move.carried**2 * forecast[_VARIANCE, node] + move.fresh_kw2
+        precision = 1 / (expected_kw2 + noise_kw2)
+        surprise_kw = departure_kw + pv_kw - move.carried * forecast[_MEAN, node]
+        squared = surprise_kw**2 * precision
+        tail = 1 / (1 + squared / _FREEDOM)
+        error_kw = -surprise_kw * noise_kw2 * precision  # Kalman's rule gives PV its share of the surprise
+        error_kw2 = noise_kw2 * expected_kw2 * precision * (_FREEDOM + squared) / (_FREEDOM + 1)
+        weight = move.share * chances[node] * math.sqrt(precision) * tail**3
+        weight *= _positive_chance(net_kw + pv_kw + error_kw, error_kw2 + least_kw2)
+        found_kw = departure_kw + pv_kw + error_kw
+        belief[CHANCE, node] += weight
+        belief[FIRST_MOMENT, node] += weight * found_kw
+        belief[SECOND_MOMENT, node] += weight * (found_kw**2 + error_kw2)
+        nodes[NODE_CHANCE, node] += weight
+        nodes[_NODE_FIRST, node] += weight * error_kw
+        nodes[_NODE_SECOND, node] += weight * (error_kw**2 + error_kw2)
+        nodes[_NODE_SCORE, node] += weight * ((1 + 1 / _FREEDOM) * squared * tail - 1) * move.fresh_kw2 * precision
 
 
 @inlined
@@ -219,10 +255,8 @@ def student_density(deviations: float) -> float:
 @inlined
 def _positive_chance(mean: float, variance: float) -> float:
     """A smooth step, much like the normal distribution function but quicker. It is flat for an endless variance."""
-    if variance == math.inf or (mean > 0 and mean**2 > 100 * variance):
-        return 1.0
     step = 0.5 + 0.5 * mean / math.sqrt(variance + mean**2)
-    return step**2 * (3 - 2 * step) + _NEGATIVE_DEMAND_CHANCE
+    return 1.0 if variance == math.inf else step**2 * (3 - 2 * step) + _NEGATIVE_DEMAND_CHANCE
 
 
 @inlined

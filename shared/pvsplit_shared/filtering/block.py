@@ -3,12 +3,11 @@
 import math
 
 from pvsplit_shared.filtering import belief, conditions, trends
-from pvsplit_shared.filtering.arrays import place_of_largest
-from pvsplit_shared.filtering.conditions import ADDED, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
+from pvsplit_shared.filtering.arrays import fill, place_of_largest
+from pvsplit_shared.filtering.conditions import ADDED, CONDITIONS, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
 from pvsplit_shared.filtering.evidence import FOLLOWED, could_show, judge_conditions
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Sample
-from pvsplit_shared.filtering.sky import LATENT, NODES
 from pvsplit_shared.filtering.weighing import (
     ABOVE,
     BELOW,
@@ -34,45 +33,57 @@ _SUNNY = 0.05  # of the plant's size
 
 
 @inlined
-def advance(layers: Layers, sample: Sample) -> tuple[Scene, float]:
-    """Take in a block's means. Returns its scene, and the log-density of its reading, or 0 if the meter was silent."""
+def advance(layers: Layers, sample: Sample) -> Scene:
+    """Take in a block's means."""
     state, results, step_s = layers.state[0], layers.results, layers.block_rows * layers.step_s
     lit, elapsed_s = sample.cos_zenith > 0, abs(sample.local_s - state.block_s)
-    trends.move_to(layers.trends, sample, step_s, math.exp(state.log_scale))
-    follows = lit and elapsed_s < 1.5 * step_s and min(sample.clear_sky_index, state.last_index) > 0
-    change = abs(sample.clear_sky_index - state.last_index) if follows else 0.0
-    state.variability = change + (state.variability - change) * math.exp(-step_s / (2 * step_s + 600))
-    scene = scene_of(layers, sample, change, state.variability)
-    layers.forecast_keys[:] = math.nan
-    for condition in range(layers.weighed):
+    scene = open_block(layers, sample)
+    for condition in range(CONDITIONS):
         if could_show(layers, sample, scene, condition) or (lit and layers.chances[condition] > FOLLOWED):
             weigh(layers, sample, scene, sample.local_s, condition)
         else:
             _copy(layers, SOUND, condition)
-    layers.forecast_keys[:] = math.nan
 
-    log_density, heard = 0.0, not math.isnan(results[DENSITY, SOUND])
+    heard = not math.isnan(results[DENSITY, SOUND])
     if heard:
         density = 0.0
-        for condition in range(layers.weighed):
+        for condition in range(CONDITIONS):
             density += layers.chances[condition] * results[DENSITY, condition]
-        log_density = math.log(density)
-        state.log_likelihood += log_density
-    if layers.weighed > 1:
-        judge_conditions(layers, sample, scene, step_s)
+        state.log_likelihood += math.log(density)
+    judge_conditions(layers, sample, scene, step_s)
     if heard:
         _learn(layers, sample, scene, step_s)
-    elif sample.held_at_zero:
-        state.released = max(state.released, scene.power_kw > _SUNNY * layers.size_kw)
-        state.battery_s = state.battery_s if lit else sample.local_s
+    close_block(layers, sample, scene, heard)
 
     changed = (conditions.leading_flag(layers.chances, layers.flags) & _CHANGES) != 0
     lasted_s = min(elapsed_s, DAY_S) * (1 if changed else -_DRIFT_RECOVERY)
     state.changed_s = min(max(state.changed_s + lasted_s, 0.0), 1.5 * DRIFT_AFTER_S)
+    return scene
+
+
+@inlined
+def open_block(layers: Layers, sample: Sample) -> Scene:
+    state, step_s = layers.state[0], layers.block_rows * layers.step_s
+    trends.move_to(layers.trends, sample, step_s, math.exp(state.log_scale))
+    follows = abs(sample.local_s - state.block_s) < 1.5 * step_s and min(sample.clear_sky_index, state.last_index) > 0
+    change = abs(sample.clear_sky_index - state.last_index) if follows and sample.cos_zenith > 0 else 0.0
+    state.variability = change + (state.variability - change) * math.exp(-step_s / (2 * step_s + 600))
+    fill(layers.forecast_keys, math.nan)
+    return scene_of(layers, sample, change, state.variability)
+
+
+@inlined
+def close_block(layers: Layers, sample: Sample, scene: Scene, heard: bool) -> None:
+    state = layers.state[0]
+    fill(layers.forecast_keys, math.nan)
+    if heard:
+        state.belief_s, state.blind, state.released = sample.local_s, scene.blind, 0.0
+    elif sample.held_at_zero:
+        state.released = max(state.released, scene.power_kw > _SUNNY * layers.size_kw)
+        state.battery_s = state.battery_s if sample.cos_zenith > 0 else sample.local_s
     state.block_s, state.last_index = sample.local_s, sample.clear_sky_index
     if not scene.blind and sample.cos_zenith > HIGH_SUN_COS_ZENITH and layers.chances[OBSCURED] < 0.5:
         state.seen_s, state.seen_index = sample.local_s, min(sample.clear_sky_index, 1.0)
-    return scene, log_density
 
 
 @inlined
@@ -86,25 +97,24 @@ def _copy(layers: Layers, source: int, condition: int) -> None:
 def _learn(layers: Layers, sample: Sample, scene: Scene, step_s: float) -> None:
     """Keep the updated beliefs, and let the leading condition teach the slow layer."""
     state, results, leader = layers.state[0], layers.results, place_of_largest(layers.chances)
-    for condition in range(layers.weighed):
+    for condition in range(CONDITIONS):
         if not results[PINNED, condition]:
             belief.copy(layers.updated[condition], layers.beliefs[condition])
-    state.belief_s, state.blind, state.released = sample.local_s, scene.blind, 0.0
     if leader == OTHER_SOURCE or results[PINNED, leader] or (leader == ADDED and sample.cos_zenith > 0):
         return
-
-    updated, latent = layers.updated[leader], 0.0
-    for regime in range(len(updated)):
-        for node in range(NODES):
-            layers.regime_counts[scene.period, regime] += updated[regime, belief.CHANCE, node]
-            latent += updated[regime, belief.CHANCE, node] * LATENT[node]
-    # Training holds the scale, so that the regimes which it finds are those of a scale of 1.
-    if layers.weighed > 1 and WAKING_HOURS[0] < sample.local_s % DAY_S / 3600 < WAKING_HOURS[1]:
+    if WAKING_HOURS[0] < sample.local_s % DAY_S / 3600 < WAKING_HOURS[1]:
         log_scale = state.log_scale + min(step_s, 1800.0) / _SCALE_TIME_S * results[SCORE, leader]
         state.log_scale = min(max(log_scale, _LOG_SCALE_RANGE[0]), _LOG_SCALE_RANGE[1])
-    blind = scene.blind or leader == OBSCURED
+    teach_trends(layers, sample, scene, leader)
+
+
+@inlined
+def teach_trends(layers: Layers, sample: Sample, scene: Scene, leader: int) -> None:
+    state, results, step_s = layers.state[0], layers.results, layers.block_rows * layers.step_s
+    updated, blind = layers.updated[leader], scene.blind or leader == OBSCURED
     if not layers.uses_irradiance:
-        state.season_shift += step_s / _SEASON_TIME_S * sample.cos_zenith * (latent - 0.2 * state.season_shift)
+        shift = belief.mean_latent(updated) - 0.2 * state.season_shift
+        state.season_shift += step_s / _SEASON_TIME_S * sample.cos_zenith * shift
 
     # Without irradiance, the clouds that the fast layer found stand in for measured ones.
     gain = GAINS[leader]

@@ -3,7 +3,7 @@
 import math
 
 from pvsplit_shared.filtering import belief, conditions
-from pvsplit_shared.filtering.arrays import place_of_largest
+from pvsplit_shared.filtering.arrays import fill, place_of_largest
 from pvsplit_shared.filtering.conditions import ADDED, CURTAILED, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Sample
@@ -31,7 +31,7 @@ def judge_conditions(layers: Layers, sample: Sample, scene: Scene, step_s: float
     if heard and not lit:
         state.night_kw = min(state.night_kw, sample.net_kw) if sample.local_s // DAY_S == state.night else sample.net_kw
         state.night = sample.local_s // DAY_S
-    densities[:] = math.nan
+    fill(densities, math.nan)
     densities[SOUND] = 1.0
     for condition in range(conditions.CONDITIONS if heard else 0):
         if could_show(layers, sample, scene, condition):
@@ -56,7 +56,7 @@ def judge_conditions(layers: Layers, sample: Sample, scene: Scene, step_s: float
 @inlined
 def _weight(layers: Layers, scene: Scene) -> float:
     """Where PV dwarfs all that demand does, the faults of demand's model matter less, and evidence counts for more."""
-    departure_kw2 = belief.usual_departure(layers.regimes, scene.period, scene.scale, math.inf)[2]
+    departure_kw2 = belief.departure_variance_kw2(layers.regimes, scene.period, scene.scale)
     dwarfing = scene.power_kw / (_DWARFED * math.sqrt(departure_kw2 + scene.hidden_kw**2 + scene.cloud_kw2))
     return min(layers.evidence_weight * max(dwarfing, 1.0), 1.0)
 

@@ -1,22 +1,46 @@
 """The three layers of one site, set up from its model, with all that they remember."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pvsplit_shared.filtering import conditions
-from pvsplit_shared.filtering.belief import Regimes, first_belief, regimes_of
+from pvsplit_shared.filtering.belief import NODE_ROWS, Regimes, first_belief, regimes_of
 from pvsplit_shared.filtering.sample import Sample
-from pvsplit_shared.filtering.sky import NODES, SkyModel, sky_model
+from pvsplit_shared.filtering.sky import NODES, ByNode, SkyModel, sky_model
 from pvsplit_shared.filtering.trends import Trends, trends_of
-from pvsplit_shared.kernel_data import Array, record
+from pvsplit_shared.kernel_data import Array, Form, Records, Table, record
 from pvsplit_shared.model import Fusion, Sky
 
 # With no irradiance, the plant model errs by what a clear sky leaves open: haze, heat and the edges of clouds.
 WEATHER_SLOW_ERROR, WEATHER_FAST_ERROR = (0.04, 0.015, 0.0, 0.0, 0.0), (0.01, 0.0, 0.0, 0.0, 0.0)
 _USUAL_WEATHER = Sky(slope=0.0, spread=0.45, flicker=0.12, redraw=0.05)
+
+_FIRST_STATE = record(
+    block=math.nan,  # the open one's number
+    block_s=-math.inf,  # the time of the last one
+    belief_s=-math.inf,  # and of the last in which the meter spoke
+    blind=0,  # whether that one had no irradiance
+    released=0,  # whether the meter has since been held at zero
+    last_index=0,
+    variability=0,  # a running mean of the clear-sky index's changes
+    seen_index=0,  # the last one under a high sun
+    seen_s=-math.inf,
+    bright_s=-math.inf,  # when the sensor last saw a bright sky
+    night=0,  # the day of the last reading in the dark
+    night_kw=0,  # and the lowest of that day
+    season_shift=0,  # how much clearer the last weeks were than the model's sky, in spreads
+    log_scale=0,  # of demand's regimes, beside training's
+    limit_kw=0,  # of the export, if it is curtailed
+    added_kwp=0,  # if panels were added
+    battery_s=-math.inf,  # when the meter was last held at zero in the dark
+    changed_s=0,  # for how long the plant has not been the model's
+    log_likelihood=0,
+)
+
+_Stack = Annotated[Array, Form(4, width=NODES)]
 
 
 class Layers(NamedTuple):
@@ -30,29 +54,26 @@ class Layers(NamedTuple):
     knows_demand: bool  # if not, the meter says nothing of PV
     has_battery: bool
     evidence_weight: float
-    weighed: int  # how many of the conditions are followed
     flags: Array  # of the conditions
     regimes: Regimes
     witness: SkyModel
     weather: SkyModel
     trends: Trends
-    state: NDArray[Any]  # one record
+    state: Annotated[Records, Form(1, _FIRST_STATE.dtype)]
     chances: Array  # of the conditions
-    beliefs: Array  # one for each condition
-    block_sums: Array  # of the open block's samples, and below them how many were there
-    regime_counts: Array  # by period, for training
+    beliefs: _Stack  # one for each condition
+    block_sums: Table  # of the open block's samples, and below them how many were there
     # Scratch.
     forecast_keys: Array  # what each forecast was made for
-    forecasts: Array
-    updated: Array  # beliefs
-    results: Array  # a column for each condition
+    forecasts: _Stack
+    updated: _Stack  # beliefs
+    results: Table  # a column for each condition
     evidence: Array
-    clouded_kw: Array  # with the irradiance and without
-    nodes: Array
+    clouded_kw: ByNode  # with the irradiance and without
+    nodes: ByNode
 
 
-def layers_of(fusion: Fusion, step_s: float, *, sound: bool = False) -> Layers:
-    """With `sound`, nothing is taken to go wrong, which is several times quicker."""
+def layers_of(fusion: Fusion, step_s: float) -> Layers:
     block_rows, count = max(1, round(fusion.step_s / step_s)), len(fusion.levels_kw)
     block_s, belief = block_rows * step_s, first_belief(count)
     errors = np.array([fusion.slow_error, fusion.fast_error], np.float64)
@@ -60,6 +81,8 @@ def layers_of(fusion: Fusion, step_s: float, *, sound: bool = False) -> Layers:
     weather = fusion.weather or usual_weather(fusion.usual_clearness)
     sky = fusion.witness if fusion.uses_irradiance else weather
     weather_errors = np.array([WEATHER_SLOW_ERROR, WEATHER_FAST_ERROR])
+    state = _FIRST_STATE.copy()
+    state["night_kw"] = fusion.levels_kw[0]
     return Layers(
         float(step_s),
         block_rows,
@@ -71,44 +94,22 @@ def layers_of(fusion: Fusion, step_s: float, *, sound: bool = False) -> Layers:
         count > 1,
         fusion.idle_band_kw > 0 and not fusion.may_curtail,
         conditions.evidence_weight(block_s),
-        1 if sound else conditions.CONDITIONS,
         conditions.flags_of(math.hypot(fusion.bias, sky.spread)),
         regimes_of(fusion),
         sky_model(fusion.witness, fusion.slow_error_time_s, errors, block_s),
         sky_model(weather, fusion.weather_time_s, weather_errors, block_s),
         trends_of(fusion, block_s),
-        record(
-            block=math.nan,  # the open one's number
-            block_s=-math.inf,  # the time of the last one
-            belief_s=-math.inf,  # and of the last in which the meter spoke
-            blind=0,  # whether that one had no irradiance
-            released=0,  # whether the meter has since been held at zero
-            last_index=0,
-            variability=0,  # a running mean of the clear-sky index's changes
-            seen_index=0,  # the last one under a high sun
-            seen_s=-math.inf,
-            bright_s=-math.inf,  # when the sensor last saw a bright sky
-            night=0,  # the day of the last reading in the dark
-            night_kw=fusion.levels_kw[0],  # and the lowest of that day
-            season_shift=0,  # how much clearer the last weeks were than the model's sky, in spreads
-            log_scale=0,  # of demand's regimes, beside training's
-            limit_kw=0,  # of the export, if it is curtailed
-            added_kwp=0,  # if panels were added
-            battery_s=-math.inf,  # when the meter was last held at zero in the dark
-            changed_s=0,  # for how long the plant has not been the model's
-            log_likelihood=0,
-        ),
-        np.eye(conditions.CONDITIONS)[conditions.SOUND] if sound else conditions.first_chances(),
+        state,
+        conditions.first_chances(),
         np.array([belief] * conditions.CONDITIONS),
         np.zeros((3, len(Sample._fields))),
-        np.zeros_like(np.array(fusion.occupancy, np.float64)),
         np.full(conditions.CONDITIONS, np.nan),
         np.zeros((conditions.CONDITIONS, count, 4, NODES)),
         np.array([belief] * conditions.CONDITIONS),
         np.zeros((7, conditions.CONDITIONS)),
         np.zeros(conditions.CONDITIONS),
         np.zeros((2, NODES)),
-        np.zeros((5, NODES)),
+        np.zeros((NODE_ROWS, NODES)),
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +13,10 @@ from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Sample
 from pvsplit_shared.filtering.sky import BRIGHTEST, NODES, SkyModel, fill_clouded_kw, stake_kw
 from pvsplit_shared.filtering.tracker import OUT_MODEL, OUT_STATUS
-from pvsplit_shared.jit import inlined, lean_kernel
-from pvsplit_shared.kernel_data import Array, record
+from pvsplit_shared.jit import inlined
+from pvsplit_shared.kernel_data import Array, Form, Records, Table, record
 from pvsplit_shared.model import DECLINATION_KNOTS_DEG, Model
+from pvsplit_shared.native.kernel import Kernel
 from pvsplit_shared.physics.clear_sky import clear_sky_mean_wm2
 from pvsplit_shared.physics.design import Scene, scene_of, sun_at
 from pvsplit_shared.physics.irradiance import TWILIGHT_WM2
@@ -31,6 +32,8 @@ _SAME_PATH_DEG, _NEW_PATH_DEG = 1.5, 8.0
 _FIRST_KNOT_DEG, _KNOT_DEG = DECLINATION_KNOTS_DEG[0], DECLINATION_KNOTS_DEG[1] - DECLINATION_KNOTS_DEG[0]
 _IRRADIANCE_FLAGS = int(Status.NO_IRRADIANCE | Status.IRRADIANCE_IMPLAUSIBLE | Status.IRRADIANCE_FROZEN)
 
+_FIRST_STATE = record(time_s=-math.inf, light_s=-math.inf)
+
 
 class Observer(NamedTuple):
     scene: Scene
@@ -44,7 +47,7 @@ class Observer(NamedTuple):
     knows_weather: bool  # whether there is an estimate without irradiance
     within_block: bool  # whether its step is shorter than the filter's
     novelty: Array
-    state: NDArray[Any]  # one record
+    state: Annotated[Records, Form(1, _FIRST_STATE.dtype)]
     levels: Array  # of the plant's smoothing
     planes: Array  # scratch
     clouded_kw: Array  # scratch
@@ -68,7 +71,7 @@ def observer_of(model: Model, layers: Layers, overrides: Mapping[str, Override] 
         bool(fusion.weather or fusion.usual_clearness),
         layers.block_rows > 1,
         np.array(fusion.novelty or novelty_of(_training_days_s(model)), np.float64),
-        record(time_s=-math.inf, light_s=-math.inf),
+        _FIRST_STATE.copy(),
         np.zeros(len(plant.smoothing)),
         np.zeros(len(plant.alpha_kwp)),
         np.zeros(NODES),
@@ -99,8 +102,8 @@ def remembered(observer: Observer) -> dict[str, NDArray[Any]]:
     }
 
 
-@lean_kernel
-def observe_rows(observer: Observer, readings: Array, samples: Array, out: Array) -> None:
+@Kernel
+def observe_rows(observer: Observer, readings: Table, samples: Table, out: Table) -> None:
     """`readings` has the columns time, meter, irradiance, temperature and battery.
 
     Fills a sample for each row, and in `out` the model's power and the status. Where nothing can be estimated, the

@@ -1,12 +1,10 @@
 """Brings a lagging pyranometer and a slow meter to the same instant. It matters only at steps of seconds."""
 
 import math
-from typing import Any, NamedTuple
-
-from numpy.typing import NDArray
+from typing import Annotated, NamedTuple
 
 from pvsplit_shared.jit import inlined
-from pvsplit_shared.kernel_data import record
+from pvsplit_shared.kernel_data import Form, Records, record
 
 _LONGEST_STEP_S = 20.0  # in a longer mean, both delays are lost
 _LONGEST_RESPONSE_S = 15.0  # the time constant of the slowest thermopiles
@@ -21,32 +19,34 @@ _SWING_TIME_S, _FLICKER_TIME_S = 15.0, 8.0
 # The share of a swing's variance that the model misses: at first, at the least and at the most, and its memory.
 _FIRST_STIRRED, _LEAST_STIRRED, _MOST_STIRRED, _STIRRING_EDGES = 0.3, 0.02, 3.0, 2.0
 
+_FIRST_STATE = record(
+    ghi_wm2=math.nan,
+    ghi_age_s=0,
+    model_kw=math.nan,
+    net_kw=math.nan,
+    metered_model_kw=math.nan,  # the model's power when the meter last read
+    stale_s=0,
+    mean_rise_kw=0,
+    mean_demand_kw=math.nan,
+    rise_kw2=0,
+    product_kw2=0,
+    mean_index=math.nan,
+    recent_kw=math.nan,
+    swing2=0,
+    stirred=_FIRST_STIRRED,
+)
+
 
 class Pace(NamedTuple):
     step_s: float
     size_kw: float
     response_s: float  # 0 to learn it
     update_s: float
-    state: NDArray[Any]  # one record
+    state: Annotated[Records, Form(1, _FIRST_STATE.dtype)]
 
 
 def pace_of(step_s: float, size_kw: float, response_s: float, update_s: float) -> Pace:
-    state = record(
-        ghi_wm2=math.nan,
-        ghi_age_s=0,
-        model_kw=math.nan,
-        net_kw=math.nan,
-        metered_model_kw=math.nan,  # the model's power when the meter last read
-        stale_s=0,
-        mean_rise_kw=0,
-        mean_demand_kw=math.nan,
-        rise_kw2=0,
-        product_kw2=0,
-        mean_index=math.nan,
-        recent_kw=math.nan,
-        swing2=0,
-        stirred=_FIRST_STIRRED,
-    )
+    state = _FIRST_STATE.copy()
     return Pace(float(step_s), float(size_kw), float(response_s), float(update_s or _LONGEST_UPDATE_S), state)
 
 

@@ -6,16 +6,18 @@ only that error is left. With no irradiance, the clouds are nearly everything.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from pvsplit_shared.filtering.arrays import fill
 from pvsplit_shared.filtering.sample import Sample
 from pvsplit_shared.jit import inlined
-from pvsplit_shared.kernel_data import Array
+from pvsplit_shared.kernel_data import Array, Form, Table
 from pvsplit_shared.model import Sky
 
-NODES = 17  # each has a blur of its own, so few are needed; they cost in proportion
+NODES = 16  # each has a blur of its own, so few are needed; this many fill whole vectors of the processor
+ByNode = Annotated[Array, Form(2, width=NODES)]
 LATENT = np.linspace(-3.0, 3.0, NODES)
 CHANCES = np.exp(-(LATENT**2) / 2) / np.exp(-(LATENT**2) / 2).sum()
 # The plant model's error at each node, in deviations. Its tails are heavy: the outer nodes lie at 4.
@@ -38,8 +40,8 @@ class SkyModel(NamedTuple):
     ceiling: float
     redraw: float
     time_s: float
-    errors: Array  # the slow and the fast error's weight on each of `model.ERROR_REGRESSORS`
-    moves: Array  # the chance of each node, given the node a step before
+    errors: Table  # the slow and the fast error's weight on each of `model.ERROR_REGRESSORS`
+    moves: ByNode  # the chance of each node, given the node a step before
 
 
 def sky_model(sky: Sky, time_s: float, errors: Array, step_s: float) -> SkyModel:
@@ -59,7 +61,7 @@ def _diffusion(duration: float) -> Array:
 def fill_clouded_kw(sky: SkyModel, model_kw: float, clear_kw: float, shift: float, out: Array) -> tuple[float, float]:
     """The plant model's power under each node's clouds. Returns its mean and variance."""
     if sky.spread == 0:
-        out[:] = model_kw
+        fill(out, model_kw)
         return model_kw, 0.0
     spread_kw, ceiling_kw = sky.spread * clear_kw, max(sky.ceiling * clear_kw, model_kw)
     centre_kw = sky.slope * model_kw + (1 - sky.slope) * sky.mean * clear_kw + shift * spread_kw

@@ -8,26 +8,29 @@ way, which lets a whole file be read backwards too.
 import math
 
 from pvsplit_shared.filtering import belief, conditions
+from pvsplit_shared.filtering.arrays import fill
 from pvsplit_shared.filtering.block import DRIFT_AFTER_S, advance
-from pvsplit_shared.filtering.conditions import ADDED, CURTAILED, GAINS, OTHER_SOURCE, REVERSED
+from pvsplit_shared.filtering.conditions import ADDED, CONDITIONS, CURTAILED, GAINS, OTHER_SOURCE, REVERSED
 from pvsplit_shared.filtering.evidence import FOLLOWED
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import Outcome, Sample, sample_in
 from pvsplit_shared.filtering.sky import BRIGHTEST, ERRORS
 from pvsplit_shared.filtering.weighing import ABOVE, BELOW, PINNED, PV, ZERO_LIMIT, Scene, scene_of, weigh
-from pvsplit_shared.jit import inlined, lean_kernel
-from pvsplit_shared.kernel_data import Array
+from pvsplit_shared.jit import inlined
+from pvsplit_shared.kernel_data import Array, Table
 from pvsplit_shared.model import CLEAR_EXPORT, Z_90
+from pvsplit_shared.native.kernel import Kernel
 from pvsplit_shared.quality import HIGH_SUN_COS_ZENITH, PAIRED_SHARE, block_mean
 from pvsplit_shared.status import Status
 
-# The columns of the output. All but the last are the fields of `Estimate`.
-OUT_PV, OUT_LOAD, OUT_MODEL, OUT_LOW, OUT_HIGH, OUT_STATUS, OUT_LOG_DENSITY = range(7)
+# The columns of the output, which are the fields of `Estimate`.
+OUT_COLUMNS = 6
+OUT_PV, OUT_LOAD, OUT_MODEL, OUT_LOW, OUT_HIGH, OUT_STATUS = range(OUT_COLUMNS)
 
 _DRIFT, _UNEXPLAINED_EXPORT = int(Status.DRIFT), int(Status.UNEXPLAINED_EXPORT)
 _CURTAILED, _HELD_AT_ZERO = int(Status.CURTAILED), int(Status.HELD_AT_ZERO)
 _SENSOR_OBSCURED, _NO_IRRADIANCE = int(Status.SENSOR_OBSCURED), int(Status.NO_IRRADIANCE)
-_NET, _MODEL, _HELD = (Sample._fields.index(name) for name in ("net_kw", "model_kw", "held_at_zero"))
+_HELD = Sample._fields.index("held_at_zero")
 
 # The filter takes its account of demand for certain, so the band adds what it cannot know. These were set so that
 # about 90 % of the measured PV lies inside.
@@ -37,8 +40,8 @@ _NEW_SEASON_BIAS = 0.1
 _LEAST_ERROR = 0.001  # of the plant's size
 
 
-@lean_kernel
-def track_rows(layers: Layers, samples: Array, out: Array) -> None:
+@Kernel
+def track_rows(layers: Layers, samples: Table, out: Table) -> None:
     """Fill a row of `out` for each sample that has a time. The model's column stays, and the status is added to."""
     for row in range(len(samples)):
         sample, line = sample_in(samples[row]), out[row]
@@ -49,11 +52,11 @@ def track_rows(layers: Layers, samples: Array, out: Array) -> None:
         block = sample.local_s // block_s
         due = whole or _closes_block(layers, block)
         if due:
-            scene, line[OUT_LOG_DENSITY] = advance(layers, sample if whole else sample_in(layers.block_sums[2]))
+            scene = advance(layers, sample if whole else sample_in(layers.block_sums[2]))
         if not whole:
             _add_to_block(layers, samples[row])
             scene = scene_of(layers, sample, 0.0, layers.state[0].variability)
-            for condition in range(layers.weighed):
+            for condition in range(CONDITIONS):
                 if layers.chances[condition] > FOLLOWED:
                     weigh(layers, sample, scene, (block + 0.5) * block_s, condition)
         _serve(layers, sample, scene, line)
@@ -69,7 +72,8 @@ def _closes_block(layers: Layers, block: float) -> bool:
     for field in range(sums.shape[1]):
         sums[2, field] = block_mean(sums[0, field], sums[1, field], rows, PAIRED_SHARE)
     sums[2, _HELD] = sums[2, _HELD] > 0
-    sums[:2] = 0.0
+    fill(sums[0], 0.0)
+    fill(sums[1], 0.0)
     return bool(rows >= PAIRED_SHARE * layers.block_rows)
 
 
@@ -84,12 +88,12 @@ def _add_to_block(layers: Layers, fields: Array) -> None:
 @inlined
 def _mixture(layers: Layers) -> Outcome:
     results, total, pv_kw, below_kw2, above_kw2 = layers.results, 0.0, 0.0, 0.0, 0.0
-    for condition in range(layers.weighed):
+    for condition in range(CONDITIONS):
         if layers.chances[condition] > FOLLOWED:
             total += layers.chances[condition]
             pv_kw += layers.chances[condition] * results[PV, condition]
     pv_kw /= total
-    for condition in range(layers.weighed):
+    for condition in range(CONDITIONS):
         if layers.chances[condition] > FOLLOWED:
             chance, apart_kw = layers.chances[condition] / total, results[PV, condition] - pv_kw
             below_kw2 += chance * (results[BELOW, condition] + 2 * min(apart_kw, 0.0) ** 2)
@@ -137,7 +141,7 @@ def _serve(layers: Layers, sample: Sample, scene: Scene, line: Array) -> None:
 def _plant_reach_kw(layers: Layers, sample: Sample, scene: Scene) -> tuple[float, float]:
     """What the plant gives in its present condition, whatever the meter says, and the most that it could give."""
     gain, added_kwp = 0.0, layers.chances[ADDED] * layers.state[0].added_kwp
-    for condition in range(layers.weighed):
+    for condition in range(CONDITIONS):
         gain += layers.chances[condition] * GAINS[condition] * scene.gain
     usual_kw = gain * scene.power_kw + scene.unseen_kw + added_kwp * scene.horizontal_sun
     clear_kw = max(gain, 1.0) * sample.clear_kw + added_kwp * sample.cos_zenith
@@ -148,7 +152,7 @@ def _plant_reach_kw(layers: Layers, sample: Sample, scene: Scene) -> tuple[float
 @inlined
 def _hidden_kw2(layers: Layers, sample: Sample, scene: Scene, pv_kw: float) -> float:
     """PV may pass for demand, or the reverse: no more than demand can hide, nor than a measured sky leaves open."""
-    departure_kw2 = belief.usual_departure(layers.regimes, scene.period, scene.scale, math.inf)[2]
+    departure_kw2 = belief.departure_variance_kw2(layers.regimes, scene.period, scene.scale)
     # Under unknown clouds the filter's own variance already allows for most of what demand may do.
     share = _HIDDEN_DEPARTURE + (_HIDDEN_NEW_DEPARTURE * sample.novelty if scene.cloud_kw2 == 0 else 0.0)
     low_sun = min(sample.cos_zenith / HIGH_SUN_COS_ZENITH, 1.0)

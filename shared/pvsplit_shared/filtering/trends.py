@@ -6,14 +6,14 @@ in kW and walk at random. All others have unit variance and fade back to 0, each
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pvsplit_shared.filtering.arrays import fill
 from pvsplit_shared.filtering.sample import DAY_S, Sample, is_weekend
 from pvsplit_shared.jit import inlined
-from pvsplit_shared.kernel_data import Array, record
+from pvsplit_shared.kernel_data import Array, Form, Records, record
 from pvsplit_shared.model import DAILY_HARMONICS, ROUTINE_TERMS, WEEKLY_HARMONICS, Fusion, Routine
 
 _KNOTS, _FIRST_KNOT_H, _LAST_KNOT_H = 10, 4.5, 19.5  # of the gain by time of day
@@ -25,6 +25,7 @@ _WANDER = _NEW_SHADE + _KNOTS
 _DAY_LEVEL, _DAY_SWING, _SOLAR_GAIN, LEVEL, _HEATING, _COOLING, _DAILY = range(_WANDER + 1, _WANDER + 8)
 _WEEKLY = _DAILY + 2 * DAILY_HARMONICS
 STATES = LEVEL + ROUTINE_TERMS
+_ByState = Annotated[Array, Form(2, width=STATES)]
 
 _BLOCK_S = 1800.0  # shorter means would cost more, and tell nothing new of things so slow
 _MONTH_S = 30 * DAY_S
@@ -47,6 +48,10 @@ _SUNLIT_FIRST, _SUNLIT_SECOND = -math.pi / 4, 1 / 3
 # that it has neither, to within this share of the base load.
 _FLATNESS = 0.07
 
+_FIRST_STATE = record(
+    time_s=math.nan, block=math.nan, block_s=0, rows=0, weight=0, net_kw=0, noise_kw2=0, temp_c=math.nan
+)
+
 
 class Trends(NamedTuple):
     block_s: float
@@ -61,12 +66,12 @@ class Trends(NamedTuple):
     wander: float
     noise: float
     hump_kw: float  # the deviation of demand's sun-shaped part; inf where the irradiance can tell it
-    dynamics: Array  # for each state: how long it lasts, and the variance that a second adds to it
-    state: NDArray[Any]  # one record
+    dynamics: _ByState  # for each state: how long it lasts, and the variance that a second adds to it
+    state: Annotated[Records, Form(1, _FIRST_STATE.dtype)]
     mean: Array
-    covariance: Array
+    covariance: _ByState
     block_regressors: Array  # weighted sums over the open block
-    scratch: Array  # the present regressors, and two rows for the update
+    scratch: _ByState  # the present regressors, and two rows for the update
 
 
 class Expectation(NamedTuple):
@@ -105,7 +110,7 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
         float(routine.noise),
         _FLATNESS * (abs(fusion.levels_kw[0]) + fusion.spreads_kw[0]) if sky and sky.spread else math.inf,
         np.array([times_s, drifts_kw2]),
-        record(time_s=math.nan, block=math.nan, block_s=0, rows=0, weight=0, net_kw=0, noise_kw2=0, temp_c=math.nan),
+        _FIRST_STATE.copy(),
         np.r_[np.zeros(LEVEL), routine.terms_kw],
         np.diag(np.r_[np.ones(LEVEL), np.square(routine.term_deviations_kw)]),
         np.zeros(STATES),
@@ -131,7 +136,7 @@ def _flat_routine(fusion: Fusion) -> Routine:
 def expect(trends: Trends, sample: Sample, power_kw: float, horizontal_sun: float, scale: float) -> Expectation:
     """Set the regressors for a sample whose model gives `power_kw`, with `horizontal_sun` in kW/m² on the ground."""
     regressors, mean, turn = trends.scratch[0], trends.mean, 2 * math.pi * (sample.local_s % DAY_S) / DAY_S
-    regressors[:] = 0.0
+    fill(regressors, 0.0)
     week = _WEEKEND if is_weekend(sample.local_s) else _WORKDAY
     night_kw = _fill_clock(regressors, mean, _NIGHT_ANGLE, week)
     clock_kw = _fill_clock(regressors, mean, turn, week)
@@ -246,7 +251,7 @@ def _age(trends: Trends, time_s: float, scale: float) -> None:
 def _correct(trends: Trends, seen_kw: float, noise_kw2: float, freedom: float) -> None:
     """Kalman's update with `block_regressors`, which it then clears. An outlier's variance is raised to fit it."""
     regressors, spread = trends.block_regressors, trends.scratch[2]
-    spread[:] = 0.0
+    fill(spread, 0.0)
     for at in range(STATES):
         row, regressor = trends.covariance[at], regressors[at]
         if regressor != 0:
@@ -262,7 +267,7 @@ def _correct(trends: Trends, seen_kw: float, noise_kw2: float, freedom: float) -
         trends.mean[at] += own * precision * surprise_kw
         for other in range(STATES):
             row[other] -= own * spread[other] * precision
-    regressors[:] = 0.0
+    fill(regressors, 0.0)
 
 
 @inlined

@@ -83,53 +83,57 @@ def scene_of(layers: Layers, sample: Sample, change: float, variability: float) 
 @inlined
 def weigh(layers: Layers, sample: Sample, scene: Scene, block_s: float, condition: int) -> None:
     """Fill the condition's column of the results, and its updated belief. `block_s` is the time of the block."""
-    state, nodes, results = layers.state[0], layers.nodes, layers.results
-    blind = scene.blind or condition == OBSCURED
-    clouded_kw = _lay_out_nodes(layers, sample, scene, condition)
-    prior = outcome = belief.expected(nodes)
-    density, score, pinned, heard_kw = math.nan, 0.0, 0.0, scene.power_kw
-    net_kw = -sample.net_kw if condition == REVERSED else sample.net_kw
+    results, clouded_row = layers.results, lay_out_nodes(layers, sample, scene, condition)
+    prior = outcome = belief.expected(layers.nodes)
+    density, pinned = math.nan, 0.0
     if sample.held_at_zero:
         outcome = _at_zero(layers, sample, scene, prior)
-    elif layers.knows_demand and not math.isnan(net_kw):
-        if layers.forecast_keys[condition] != 2 * block_s + blind:
-            layers.forecast_keys[condition] = 2 * block_s + blind
-            belief.predict(
-                layers.regimes,
-                layers.weather if blind else layers.witness,
-                layers.beliefs[condition],
-                abs(block_s - state.belief_s),
-                period_of(block_s),
-                condition == OBSCURED or scene.blind == (state.blind > 0),
-                state.released > 0,
-                layers.forecasts[condition],
-            )
-        density, score, outcome = belief.update(
-            layers.regimes,
-            layers.forecasts[condition],
-            nodes,
-            net_kw,
-            scene.routine_kw,
-            scene.scale,
-            layers.updated[condition],
-        )
-        heard_kw = 0.0
-        for node in range(NODES):
-            heard_kw += nodes[belief.NODE_CHANCE, node] * layers.clouded_kw[clouded_kw, node]
+    elif layers.knows_demand and not math.isnan(sample.net_kw):
+        outcome, density = hear(layers, sample, scene, block_s, condition, clouded_row), results[DENSITY, condition]
         if condition == OTHER_SOURCE:
-            density, outcome = _with_other_source(layers, scene, net_kw + prior.pv_kw, density), prior
+            density, outcome = _with_other_source(layers, scene, sample.net_kw + prior.pv_kw, density), prior
         elif condition == CURTAILED:
             density, outcome, pinned = _under_limit(layers, sample, scene, prior, density, outcome)
-        elif condition == SOUND and not blind:
+        elif condition == SOUND and not scene.blind:
             open_kw2 = prior.below_kw2 + prior.above_kw2
             outcome = _part_way(prior, outcome, layers.trust * open_kw2 / (open_kw2 + _MISLEADING * scene.hidden_kw**2))
-    results[DENSITY, condition], results[SCORE, condition] = density, score
-    results[CLOUDED, condition], results[PINNED, condition] = heard_kw, pinned
+    results[DENSITY, condition], results[PINNED, condition] = density, pinned
     results[PV, condition], results[BELOW, condition], results[ABOVE, condition] = outcome
 
 
 @inlined
-def _lay_out_nodes(layers: Layers, sample: Sample, scene: Scene, condition: int) -> int:
+def hear(layers: Layers, sample: Sample, scene: Scene, block_s: float, condition: int, clouded_row: int) -> Outcome:
+    """Hold the meter's reading against the nodes, and against what the condition's belief forecasts of demand."""
+    state, nodes, results, forecast = layers.state[0], layers.nodes, layers.results, layers.forecasts[condition]
+    blind, net_kw = scene.blind or condition == OBSCURED, -sample.net_kw if condition == REVERSED else sample.net_kw
+    if layers.forecast_keys[condition] != 2 * block_s + blind:
+        layers.forecast_keys[condition] = 2 * block_s + blind
+        belief.predict(
+            layers.regimes,
+            layers.weather if blind else layers.witness,
+            layers.beliefs[condition],
+            abs(block_s - state.belief_s),
+            period_of(block_s),
+            condition == OBSCURED or scene.blind == (state.blind > 0),
+            state.released > 0,
+            forecast,
+        )
+    results[DENSITY, condition], results[SCORE, condition], outcome = belief.update(
+        layers.regimes, forecast, nodes, net_kw, scene.routine_kw, scene.scale, layers.updated[condition]
+    )
+    clouded_kw = 0.0
+    for node in range(NODES):
+        clouded_kw += nodes[belief.NODE_CHANCE, node] * layers.clouded_kw[clouded_row, node]
+    results[CLOUDED, condition], results[BELOW, condition], results[ABOVE, condition] = (
+        clouded_kw,
+        outcome.below_kw2,
+        outcome.above_kw2,
+    )
+    return outcome
+
+
+@inlined
+def lay_out_nodes(layers: Layers, sample: Sample, scene: Scene, condition: int) -> int:
     """Returns the row of `Layers.clouded_kw` that they rest on."""
     sky, row = layers.weather if scene.blind else layers.witness, 0
     gain, added_kw, slow_kw2, fast_kw2 = GAINS[condition], scene.unseen_kw, scene.slow_kw2, scene.fast_kw2

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsplit_shared.jit import lean_kernel
-from pvsplit_shared.kernel_data import Array, own
+from pvsplit_shared.jit import inlined
+from pvsplit_shared.kernel_data import Array, Table, own
 from pvsplit_shared.model import Plant, Site
+from pvsplit_shared.native.kernel import Kernel
 from pvsplit_shared.physics.irradiance import (
     DIFFUSE_INCIDENCE_ANGLE_MODIFIER,
     clear_sky_index,
@@ -43,8 +44,8 @@ class Scene(NamedTuple):
     low_light_wm2: float
     corrected: bool  # whether the two tables hold anything but ones
     beam_gains: Array
-    shading: Array
-    normals: Array
+    shading: Table
+    normals: Table
 
 
 def scene_of(site: Site, plant: Plant) -> Scene:
@@ -68,12 +69,12 @@ def scene_of(site: Site, plant: Plant) -> Scene:
     )
 
 
-@lean_kernel
+@inlined
 def sun_at(scene: Scene, time_s: float) -> tuple[float, float, float]:
     return sun_vector(time_s, scene.sin_latitude, scene.cos_latitude, scene.longitude_deg)
 
 
-@lean_kernel
+@inlined
 def add_planes(scene: Scene, time_s: float, step_s: float, ghi_wm2: float, temp_c: float, out: Array) -> float:
     """Add the interval's row of M to `out`, and return the mean cosine of the sun's zenith angle.
 
@@ -104,7 +105,7 @@ def add_planes(scene: Scene, time_s: float, step_s: float, ghi_wm2: float, temp_
     return mean_cos_zenith
 
 
-@lean_kernel
+@inlined
 def _add_instant(
     scene: Scene,
     time_s: float,
@@ -139,8 +140,8 @@ def _add_instant(
         out[j] += plane_wm2 * max(efficiency, 0.0) * (weight / 1000)
 
 
-@lean_kernel
-def _fill_rows(scene: Scene, step_s: float, time_s: Array, ghi_wm2: Array, temp_c: Array, out: Array) -> None:
+@Kernel
+def _fill_rows(scene: Scene, step_s: float, time_s: Array, ghi_wm2: Array, temp_c: Array, out: Table) -> None:
     for row in range(len(time_s)):
         add_planes(scene, time_s[row], step_s, ghi_wm2[row], temp_c[row], out[row])
         if math.isnan(ghi_wm2[row]):

@@ -2,7 +2,7 @@
 
 import math
 
-from pvsplit_shared.jit import kernel
+from pvsplit_shared.jit import inlined
 
 DISC_SOLAR_CONSTANT_WM2 = 1370.0
 SOLAR_CONSTANT_WM2 = 1366.1
@@ -17,13 +17,13 @@ COS_ZENITH_FULL_BEAM = math.cos(math.radians(85.0))
 COS_ZENITH_NO_BEAM = math.cos(math.radians(89.0))
 
 
-@kernel
+@inlined
 def relative_pressure(altitude_m: float) -> float:
     """Air pressure over that at sea level, in the standard atmosphere."""
     return math.pow(1 - altitude_m / 44331.514, 5.25588)
 
 
-@kernel
+@inlined
 def disc_dni_wm2(ghi_wm2: float, cos_zenith: float, distance_factor: float, pressure_ratio: float) -> float:
     """Direct normal irradiance by DISC (Maxwell 1987), with Kasten's (1966) air mass. The sun must be up."""
     outside_wm2 = DISC_SOLAR_CONSTANT_WM2 * distance_factor
@@ -42,7 +42,7 @@ def disc_dni_wm2(ghi_wm2: float, cos_zenith: float, distance_factor: float, pres
     return max(clear - a - b * math.exp(c * mass), 0.0) * outside_wm2
 
 
-@kernel
+@inlined
 def transposition_components(
     ghi_wm2: float, dni_wm2: float, cos_zenith: float, distance_factor: float
 ) -> tuple[float, float, float]:
@@ -61,30 +61,30 @@ def transposition_components(
     return beam_wm2 + circumsolar_wm2 / cos_zenith, dhi_wm2 - circumsolar_wm2, ghi_wm2
 
 
-@kernel
+@inlined
 def diffuse_on_plane_wm2(sky_wm2: float, reflected_wm2: float, cos_tilt: float) -> float:
     return 0.5 * (sky_wm2 * (1 + cos_tilt) + reflected_wm2 * (1 - cos_tilt))
 
 
-@kernel
+@inlined
 def temperature_derate(plane_wm2: float, temp_c: float, beta_k_per_wm2: float, gamma_per_k: float) -> float:
     """Efficiency relative to a cell at 25 °C (King et al. 2004, linearised)."""
     return 1 + gamma_per_k * (temp_c + beta_k_per_wm2 * plane_wm2 - 25)
 
 
-@kernel
+@inlined
 def clear_sky_ghi_wm2(cos_zenith: float) -> float:
     """Haurwitz (1945)."""
     return 1098 * cos_zenith * math.exp(-0.059 / cos_zenith) if cos_zenith > 0 else 0.0
 
 
-@kernel
+@inlined
 def clear_sky_index(ghi_wm2: float, cos_zenith: float) -> float:
     """GHI over its clear-sky value, which is padded so that the ratio stays tame at dawn."""
     return ghi_wm2 / (clear_sky_ghi_wm2(cos_zenith) + TWILIGHT_WM2)
 
 
-@kernel
+@inlined
 def incidence_angle_modifier(cos_incidence: float) -> float:
     """The share of the beam that passes the glass, relative to normal incidence (Schlick 1994)."""
     return 1 - (1 - cos_incidence) ** 5

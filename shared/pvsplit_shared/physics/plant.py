@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsplit_shared.jit import kernel, lean_kernel
-from pvsplit_shared.kernel_data import Array, own
+from pvsplit_shared.jit import inlined
+from pvsplit_shared.kernel_data import Array, Table, own
 from pvsplit_shared.model import SMOOTHING_TIMES_S, Plant, Site
+from pvsplit_shared.native.kernel import Kernel
 from pvsplit_shared.physics.design import Scene, add_planes, scene_of
 from pvsplit_shared.physics.irradiance import clear_sky_ghi_wm2
 
@@ -40,7 +41,7 @@ def response_of(plant: Plant, step_s: float) -> Response:
     return Response(float(step_s), np.array(plant.alpha_kwp, np.float64), limit_kw, shares, np.exp(-steps))
 
 
-@lean_kernel
+@inlined
 def planes_kw(
     scene: Scene, response: Response, time_s: float, ghi_wm2: float, temp_c: float, scratch: Array
 ) -> tuple[float, float]:
@@ -53,7 +54,7 @@ def planes_kw(
     return power_kw, cos_zenith
 
 
-@lean_kernel
+@inlined
 def smoothed_kw(response: Response, power_kw: float, height: float, fresh: bool, levels: Array) -> float:
     """Mix in the recent past. `levels` keeps it relative to a clear sky, so the sun's own course is not delayed."""
     clear_wm2 = clear_sky_ghi_wm2(height) + _DAWN_PADDING_WM2
@@ -65,24 +66,47 @@ def smoothed_kw(response: Response, power_kw: float, height: float, fresh: bool,
     return max(mixed * clear_wm2, 0.0) if power_kw > 0 else 0.0
 
 
-@lean_kernel
+@inlined
 def clipped_kw(power_kw: float, limit_kw: float) -> float:
     if power_kw < 0.5 * limit_kw:
         return power_kw
     return limit_kw / math.pow(1 + (limit_kw / power_kw) ** _KNEE_SHARPNESS, 1 / _KNEE_SHARPNESS)
 
 
-@kernel
-def _fill_power(scene: Scene, response: Response, time_s: Array, ghi_wm2: Array, temp_c: Array, out: Array) -> None:
-    scratch, levels = np.empty(len(response.alpha_kwp)), np.empty(len(response.lag_shares))
-    for row in range(len(time_s)):
-        power_kw, cos_zenith = planes_kw(scene, response, time_s[row], ghi_wm2[row], temp_c[row], scratch)
-        fresh = row == 0 or time_s[row] - time_s[row - 1] > 1.5 * response.step_s
-        out[row] = clipped_kw(smoothed_kw(response, power_kw, cos_zenith, fresh, levels), response.limit_kw)
-
-
 def plant_kw(site: Site, plant: Plant, time_s: Array, step_s: float, ghi_wm2: Array, temp_c: Array) -> Array:
     """The plant's power over complete rows."""
-    out, plant = np.empty(len(time_s)), without_empty_planes(plant)
-    _fill_power(scene_of(site, plant), response_of(plant, step_s), own(time_s), own(ghi_wm2), own(temp_c), out)
+    return responded_kw(plant, time_s, step_s, *free_power_kw(site, plant, time_s, step_s, ghi_wm2, temp_c))
+
+
+def free_power_kw(
+    site: Site, plant: Plant, time_s: Array, step_s: float, ghi_wm2: Array, temp_c: Array
+) -> tuple[Array, Array]:
+    """`planes_kw` for many rows."""
+    out, plant = np.empty((2, len(time_s))), without_empty_planes(plant)
+    scene, response, scratch = scene_of(site, plant), response_of(plant, step_s), np.empty(len(plant.alpha_kwp))
+    _fill_free(scene, response, own(time_s), own(ghi_wm2), own(temp_c), scratch, out)
+    return out[0], out[1]
+
+
+def responded_kw(plant: Plant, time_s: Array, step_s: float, free_kw: Array, cos_zenith: Array) -> Array:
+    """What the site's extent and its inverters make of M α."""
+    out, levels = np.empty(len(time_s)), np.empty(len(plant.smoothing))
+    _fill_responded(response_of(plant, step_s), own(time_s), own(free_kw), own(cos_zenith), levels, out)
     return out
+
+
+@Kernel
+def _fill_free(
+    scene: Scene, response: Response, time_s: Array, ghi_wm2: Array, temp_c: Array, scratch: Array, out: Table
+) -> None:
+    for row in range(len(time_s)):
+        out[0, row], out[1, row] = planes_kw(scene, response, time_s[row], ghi_wm2[row], temp_c[row], scratch)
+
+
+@Kernel
+def _fill_responded(
+    response: Response, time_s: Array, free_kw: Array, cos_zenith: Array, levels: Array, out: Array
+) -> None:
+    for row in range(len(time_s)):
+        fresh = row == 0 or time_s[row] - time_s[row - 1] > 1.5 * response.step_s
+        out[row] = clipped_kw(smoothed_kw(response, free_kw[row], cos_zenith[row], fresh, levels), response.limit_kw)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from pvsplit_shared.jit import kernel
-from pvsplit_shared.kernel_data import Array
+from pvsplit_shared.jit import inlined
+from pvsplit_shared.kernel_data import Array, Table, own
+from pvsplit_shared.native.kernel import Kernel
 
 _J2000_S = 946_728_000.0
 _RAD = math.pi / 180
@@ -21,7 +22,7 @@ _DISTANCE_FACTOR = (
 )
 
 
-@kernel
+@inlined
 def sun_vector(
     time_s: float, sin_latitude: float, cos_latitude: float, longitude_deg: float
 ) -> tuple[float, float, float]:
@@ -43,24 +44,27 @@ def sun_vector(
     return east, z * cos_latitude - meridian * sin_latitude, z * sin_latitude + meridian * cos_latitude
 
 
-@kernel
+@inlined
 def declination_deg(time_s: float) -> float:
     """The sun's height as seen from the North Pole. With the time of day, it fixes the sun's place in any sky."""
     return math.degrees(math.asin(sun_vector(time_s, 1.0, 0.0, 0.0)[2]))
 
 
-@kernel
+@inlined
 def distance_factor(time_s: float) -> float:
     """Irradiance outside the atmosphere on this UTC day, over its yearly mean. Valid from 1901 to 2099."""
     day_of_cycle = (math.floor(time_s / 86400) + 365) % 1461  # four-year cycles that end in a leap year
     return float(_DISTANCE_FACTOR[day_of_cycle - 365 * min(day_of_cycle // 365, 3)])
 
 
-@kernel
 def sun_vectors(time_s: Array, latitude_deg: float, longitude_deg: float) -> Array:
     """`sun_vector` for many times, a row each."""
+    _fill_vectors(own(time_s), latitude_deg, longitude_deg, sun := np.empty((len(time_s), 3)))
+    return sun
+
+
+@Kernel
+def _fill_vectors(time_s: Array, latitude_deg: float, longitude_deg: float, sun: Table) -> None:
     sin_latitude, cos_latitude = math.sin(latitude_deg * _RAD), math.cos(latitude_deg * _RAD)
-    sun = np.empty((len(time_s), 3))
     for row in range(len(time_s)):
         sun[row, 0], sun[row, 1], sun[row, 2] = sun_vector(time_s[row], sin_latitude, cos_latitude, longitude_deg)
-    return sun

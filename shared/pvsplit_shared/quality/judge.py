@@ -7,13 +7,14 @@ repeated one value for too long, for longer than is its own habit, and with no r
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Annotated, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsplit_shared.jit import inlined, lean_kernel
-from pvsplit_shared.kernel_data import Array, own, record
+from pvsplit_shared.jit import inlined
+from pvsplit_shared.kernel_data import Array, Form, Integers, Records, Table, own, record
+from pvsplit_shared.native.kernel import Kernel
 from pvsplit_shared.quality.limits import (
     COLUMNS,
     DARK_WM2,
@@ -68,6 +69,19 @@ _SUNLESS_WM2, _SLOPE_WM2, _LEAD_COS_ZENITH = 100.0, 2200.0, 0.07
 _NO_METER, _NO_IRRADIANCE, _NO_TEMPERATURE = int(Status.NO_METER), int(Status.NO_IRRADIANCE), int(Status.NO_TEMPERATURE)
 _IRRADIANCE_IMPLAUSIBLE, _HELD_AT_ZERO = int(Status.IRRADIANCE_IMPLAUSIBLE), int(Status.HELD_AT_ZERO)
 
+_RULE = record(low=0, high=0, frozen_s=0, most_patience_s=0, implausible_flag=0, frozen_flag=0)
+_FIRST_STATE = record(
+    value=math.nan,
+    time_s=-math.inf,
+    age_s=0,  # of the value
+    repeats=0,  # of the value, while it had no reason to rest
+    rest_s=0,  # the time of those repeats
+    suspect_s=0,  # the same, weighted by urgency
+    patience_s=0,
+    zero_s=0,  # for how long net power has been at zero
+    still_at_night=0,  # whether the meter has yet to move at night
+)
+
 
 @dataclass(frozen=True)
 class Override:
@@ -82,8 +96,8 @@ class Override:
 class Judge(NamedTuple):
     """The rules for one site, in the form that kernels take. Both arrays have a record for each of `COLUMNS`."""
 
-    rules: NDArray[Any]
-    state: NDArray[Any]  # all that the judge remembers
+    rules: Annotated[Records, Form(1, _RULE.dtype)]
+    state: Annotated[Records, Form(1, _FIRST_STATE.dtype)]  # all that the judge remembers
     zero_band_kw: float
     held_after_s: float
     ghi_offset_wm2: float
@@ -115,37 +129,18 @@ def judge_of(
     """
     most_kw = most_power_kw(scale_kw)
     ranges = RANGES | dict.fromkeys(("p_kw", "battery_kw"), (-most_kw, most_kw))
-    rules, state = [], []
-    for column in COLUMNS:
+    rules, state = np.repeat(_RULE, len(COLUMNS)), np.repeat(_FIRST_STATE, len(COLUMNS))
+    for column, rule, first in zip(COLUMNS, rules, state, strict=True):
         override = (overrides or {}).get(column, Override())
-        low, high = override.limits or ranges[column]
         adapts = override.frozen_s is None
-        rules += [
-            record(
-                low=low,
-                high=high,
-                frozen_s=FROZEN_S[column] if adapts else override.frozen_s or math.inf,
-                most_patience_s=_HABIT_FACTOR * _SLOWEST_SOURCE_S[column] if adapts else 0.0,
-                implausible_flag=IMPLAUSIBLE_FLAGS[column],
-                frozen_flag=FROZEN_FLAGS[column],
-            )
-        ]
-        state += [
-            record(
-                value=math.nan,
-                time_s=-math.inf,
-                age_s=0,  # of the value
-                repeats=0,  # of the value, while it had no reason to rest
-                rest_s=0,  # the time of those repeats
-                suspect_s=0,  # the same, weighted by urgency
-                patience_s=_FIRST_PATIENCE_S[column],
-                zero_s=0,  # for how long net power has been at zero
-                still_at_night=adapts,  # whether the meter has yet to move at night
-            )
-        ]
+        rule.low, rule.high = override.limits or ranges[column]
+        rule.frozen_s = FROZEN_S[column] if adapts else override.frozen_s or math.inf
+        rule.most_patience_s = _HABIT_FACTOR * _SLOWEST_SOURCE_S[column] if adapts else 0.0
+        rule.implausible_flag, rule.frozen_flag = IMPLAUSIBLE_FLAGS[column], FROZEN_FLAGS[column]
+        first.patience_s, first.still_at_night = _FIRST_PATIENCE_S[column], adapts
     return Judge(
-        np.concatenate(rules).view(rules[0].dtype),
-        np.concatenate(state).view(state[0].dtype),
+        rules,
+        state,
         float(max(zero_band_kw, ZERO_SHARE * plant_kw)),
         0.0 if zero_band_kw else _HELD_S,
         float(ghi_offset_wm2),
@@ -157,7 +152,7 @@ def is_in_range(judge: Judge, column: str, value: float) -> bool:
     return bool(rule.low <= value <= rule.high)
 
 
-@lean_kernel
+@inlined
 def judge_row(
     judge: Judge,
     time_s: float,
@@ -202,7 +197,7 @@ def most_ghi_wm2(cos_zenith: Numbers) -> Numbers:
     return _SUNLESS_WM2 + _SLOPE_WM2 * lead * (lead > 0)
 
 
-@lean_kernel
+@inlined
 def _meter_urgency(judge: Judge, meter_kw: float, light_wm2: float, cos_zenith: float) -> float:
     """How fast a resting meter becomes suspect. A battery holds it at zero, and by day an export limit holds it too."""
     state = judge.state[_METER]
@@ -218,7 +213,7 @@ def _meter_urgency(judge: Judge, meter_kw: float, light_wm2: float, cos_zenith: 
     return 0.0 if state.still_at_night and not math.isnan(cos_zenith) else 1 / _DARK_PATIENCE
 
 
-@lean_kernel
+@inlined
 def _believed(
     judge: Judge, column: int, time_s: float, step_s: float, value: float, urgency: float
 ) -> tuple[float, int]:
@@ -254,7 +249,7 @@ def _believed(
     return value, 0
 
 
-@lean_kernel
+@inlined
 def _held_at_zero(judge: Judge, step_s: float, net_kw: float) -> bool:
     """At once where training saw a battery do it. Elsewhere it must last, over two rows at least."""
     state = judge.state[_METER]
@@ -276,9 +271,9 @@ def judge_rows(judge: Judge, time_s: Array, step_s: float, readings: Array, cos_
     return status
 
 
-@lean_kernel
+@Kernel
 def _fill_status(
-    judge: Judge, time_s: Array, step_s: float, readings: Array, cos_zenith: Array, status: NDArray[np.int64]
+    judge: Judge, time_s: Array, step_s: float, readings: Table, cos_zenith: Array, status: Integers
 ) -> None:
     for row in range(len(time_s)):
         meter_kw, ghi_wm2 = readings[row, _METER], readings[row, _PYRANOMETER]

@@ -5,7 +5,6 @@ from datetime import date
 
 import numpy as np
 
-from pvsplit_shared.jit import kernel
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.simulation.noise import red_noise
 from pvsplit_shared.simulation.response import lagged
@@ -77,14 +76,13 @@ def thermal_needs_k(temp_c: Array, ghi_wm2: Array, step_s: float, inertia_s: flo
     return np.maximum(felt_c - _COOLS_ABOVE_C, 0), np.maximum(_HEATS_BELOW_C - felt_c, 0)
 
 
-@kernel
 def battery_kw(wanted_kw: Array, step_s: float, power_kw: float, capacity_kwh: float) -> Array:
     """What an ideal battery makes of the charging power that its controller wants."""
     charging_kw = np.empty_like(wanted_kw)
     stored_kwh, hours = 0.0, step_s / 3600
-    for row in range(len(wanted_kw)):
-        charging_kw[row] = min(
-            max(wanted_kw[row], -power_kw, -stored_kwh / hours), power_kw, (capacity_kwh - stored_kwh) / hours
+    for row, kw in enumerate(wanted_kw.tolist()):
+        charging_kw[row] = kw = min(
+            max(kw, -power_kw, -stored_kwh / hours), power_kw, (capacity_kwh - stored_kwh) / hours
         )
-        stored_kwh += charging_kw[row] * hours
+        stored_kwh += kw * hours
     return charging_kw

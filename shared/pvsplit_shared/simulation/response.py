@@ -1,24 +1,19 @@
 """How sensors and buildings trail what drives them."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 
-from pvsplit_shared.jit import kernel
 from pvsplit_shared.kernel_data import Array
 
 
-@kernel
 def lagged(values: Array, step_s: float, time_constant_s: float) -> Array:
     """Interval means of a first-order lag, which are exact at any step for an input that is constant within each."""
     keep = math.exp(-step_s / time_constant_s)
     mean_keep = (1 - keep) * time_constant_s / step_s
-    means = np.empty_like(values)
-    state = values[0]
-    for row in range(len(values)):
-        means[row] = values[row] + (state - values[row]) * mean_keep
-        state = values[row] + (state - values[row]) * keep
-    return means
+    after = np.fromiter(accumulate(values.tolist(), lambda state, value: value + (state - value) * keep), np.float64)
+    return np.asarray(values + (np.r_[values[:1], after[:-1]] - values) * mean_keep)
 
 
 def held(values: Array, step_s: float, update_s: float) -> Array:

@@ -10,19 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from pvsplit_shared.filtering.block import WAKING_HOURS
-from pvsplit_shared.filtering.layers import Layers, layers_of
+from pvsplit_shared.filtering.layers import layers_of
 from pvsplit_shared.filtering.sample import DAY_S
-from pvsplit_shared.filtering.tracker import OUT_LOG_DENSITY, track_rows
+from pvsplit_shared.filtering.sound import follow_rows
 from pvsplit_shared.filtering.trends import LEVEL
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Fusion
 from pvsplit_trainer.calibration.parameters import FIRST_OCCUPANCY, Parameters
 from pvsplit_trainer.calibration.samples import COS_ZENITH, LOCAL_S, MODEL_KW
+from pvsplit_trainer.measurements import evenly_chosen
 
 _ROUNDS, _WARM_ROUNDS = 3, 1
 _MOST_ROWS, _LEAST_DAYS = 2000, 10  # the filter has few unknowns; more rows only cost time
 _RUN_DAYS = 4  # sampled days come in runs, so that they show how demand lasts from day to day
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _POOLING_S = 5 * 3600.0  # a period of the week with less data than this is much like the others
 _POOLING_ROWS = 30
 _LEAST_OCCUPANCY = 0.003  # nothing is ever ruled out
@@ -64,7 +64,7 @@ class _Learner:
 
     def recount(self) -> None:
         """One step of expectation-maximisation for the regimes' shares of each period."""
-        counts = self._run(self.x)[1].regime_counts
+        counts = self._run(self.x)[1]
         pooled = (counts.sum(axis=0) + 1) / (counts.sum() + counts.shape[1])
         counts = counts + max(_POOLING_ROWS, _POOLING_S / self._step_s) * pooled
         self._occupancy = np.maximum(counts / counts.sum(axis=1, keepdims=True), _LEAST_OCCUPANCY)
@@ -82,23 +82,23 @@ class _Learner:
             if (height := self._weights @ self._run(trial)[0] - trial @ trial / 2) > best:
                 best, self.x = height, trial
 
-    def _run(self, x: Array) -> tuple[Array, Layers]:
-        out = np.zeros((len(self._samples), OUT_LOG_DENSITY + 1))
-        layers = layers_of(self.fusion(x), self._step_s, sound=True)
-        track_rows(layers, self._samples, out)
-        return out[:, OUT_LOG_DENSITY], layers
+    def _run(self, x: Array) -> tuple[Array, Array]:
+        """Each row's log-density, and the regimes' counts."""
+        log_densities, counts = np.empty(len(self._samples)), np.zeros(FIRST_OCCUPANCY.shape)
+        follow_rows(layers_of(self.fusion(x), self._step_s), self._samples, log_densities, counts)
+        return log_densities, counts
 
 
 def _thinned(samples: Array, step_s: float) -> Array:
     run = np.unique(samples[:, LOCAL_S] // DAY_S, return_inverse=True)[1] // _RUN_DAYS
-    return samples[run * _GOLDEN_RATIO % 1 < max(_MOST_ROWS, _LEAST_DAYS * DAY_S / step_s) / len(samples)]
+    return samples[evenly_chosen(run, max(_MOST_ROWS, _LEAST_DAYS * DAY_S / step_s) / len(samples))]
 
 
 def _with_routine(fusion: Fusion, samples: Array) -> Fusion:
     """The routine's mean over all the days, and how far any one of them was from it."""
-    layers, means_kw, variances_kw2 = layers_of(fusion, fusion.step_s, sound=True), [], []
+    layers, means_kw, variances_kw2 = layers_of(fusion, fusion.step_s), [], []
     for day in np.split(samples, np.flatnonzero(np.diff(samples[:, LOCAL_S] // DAY_S)) + 1):
-        track_rows(layers, day, np.zeros((len(day), OUT_LOG_DENSITY + 1)))
+        follow_rows(layers, day, np.empty(len(day)), np.zeros(FIRST_OCCUPANCY.shape))
         means_kw.append(layers.trends.mean[LEVEL:].copy())
         variances_kw2.append(np.diag(layers.trends.covariance)[LEVEL:].copy())
     settled = slice(min(_SETTLING_DAYS, len(means_kw) - 1), None)

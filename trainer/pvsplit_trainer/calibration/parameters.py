@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from pvsplit_shared.filtering.layers import usual_weather
 from pvsplit_shared.filtering.sample import DAY_S
@@ -38,15 +37,14 @@ class Prior:
         shift = self.deviation * deviations
         if self.scale == "linear":
             return self.centre + shift
-        return self.centre * math.exp(shift) if self.scale == "log" else float(expit(logit(self.centre) + shift))
+        scaled = self.centre * math.exp(shift)
+        return scaled if self.scale == "log" else scaled / (scaled + 1 - self.centre)
 
     def deviations(self, value: float) -> float:
         if self.scale == "linear":
             return (value - self.centre) / self.deviation
-        to_line = math.log if self.scale == "log" else logit
-        return float(
-            to_line(min(max(value, 1e-9), 1e9 if self.scale == "log" else 1 - 1e-9)) - to_line(self.centre)
-        ) / (self.deviation)
+        against = (1 - self.centre) / max(1 - value, 1e-9) if self.scale == "odds" else 1.0
+        return math.log(max(value, 1e-9) / self.centre * against) / self.deviation
 
 
 class Parameters:

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import nnls
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.planes import planes_deg
 from pvsplit_trainer.checks.quality_view import Mask, QualityView, Rows, group_means, running_median, spread
 from pvsplit_trainer.measurements import is_weekend
+from pvsplit_trainer.methods.solvers.active_set import nonnegative_minimum
 
 _LOWEST_SUN = np.sin(np.radians(10))
 _SPANS_S = (1200, 3600)  # short differences escape the demand; long ones, the distance between sensor and roofs
@@ -145,8 +145,8 @@ def _held_by_battery(view: QualityView) -> Mask:
 def _fit_shape(design: Array, target: Array, weight: Array) -> Array:
     weighted = design.T * weight
     gram = weighted @ design
-    root = np.linalg.cholesky(gram + (1e-4 * gram.trace() / len(gram) + 1e-12) * np.eye(len(gram)))
-    return np.asarray(nnls(root.T, np.linalg.solve(root, weighted @ target), maxiter=1000)[0])
+    ridge = (1e-4 * gram.trace() / len(gram) + 1e-12) * np.eye(len(gram))
+    return nonnegative_minimum(gram + ridge, weighted @ target)
 
 
 def _slopes(x: Array, y: Array, weight: Array, group: Rows, ridge: float = 0.0) -> Array:

@@ -47,6 +47,13 @@ def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the summary as JSON, for scripts")
 
 
+def prepare_kernels(*, training: bool, estimating: bool) -> None:
+    """The first command after an install then compiles while it reads its data."""
+    from pvsplit_trainer import kernels
+
+    kernels.prepare_kernels(training=training, estimating=estimating)
+
+
 def read_data(args: argparse.Namespace, *, truth: bool = False, fallback_step_s: float | None = None) -> "Measurements":
     """Read the files of `add_data_arguments`, and say how each was understood."""
     from pvsplit_trainer import workflows

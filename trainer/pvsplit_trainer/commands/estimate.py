@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     common.check_outputs([args.output], [args.model, *args.data])
     model = load_model(args.model)
+    common.prepare_kernels(training=args.learn, estimating=True)
     from pvsplit_trainer import workflows
     from pvsplit_trainer.estimation import write_estimate
     from pvsplit_trainer.learning.telling import replay_summary

@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     site, settings, outputs = common.site_of(args), method_settings(args), (args.output, args.model, args.report)
     common.check_outputs(outputs, args.data)
+    common.prepare_kernels(training=True, estimating=True)
     from pvsplit_trainer import workflows
     from pvsplit_trainer.estimation import write_estimate
     from pvsplit_trainer.split_summary import split_lines, split_report, split_summary

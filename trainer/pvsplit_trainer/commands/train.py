@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     site, settings = common.site_of(args), method_settings(args)
     common.check_outputs([args.output, args.report], args.data)
+    common.prepare_kernels(training=True, estimating=bool(args.report))
     from pvsplit_trainer import workflows
     from pvsplit_trainer.summaries import training_lines, training_summary
 

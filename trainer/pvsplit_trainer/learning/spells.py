@@ -5,9 +5,9 @@ from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d
 
 from pvsplit_shared.estimator import Estimate, Estimator
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Model
 from pvsplit_shared.quality import PAIRED_SHARE
 from pvsplit_shared.status import Status
@@ -54,7 +54,7 @@ def sift(model: Model, data: Measurements) -> Sifted:
     left_out = spoilt | (np.arange(len(days)) < start if start is not None and lasts else _with_lulls(changed))
 
     margin_rows = round(_CURTAILED_MARGIN_S / data.step_s)
-    bad_meter = rows_with(_BAD_METER) | maximum_filter1d(rows_with(Status.CURTAILED), 2 * margin_rows + 1)
+    bad_meter = rows_with(_BAD_METER) | (_count_around(rows_with(Status.CURTAILED), margin_rows) > 0)
     bad_sensor = rows_with(_BAD_SENSOR) | days_with(Status.SENSOR_OBSCURED)[day]
     frame = data.frame.assign(ghi_wm2=data.frame["ghi_wm2"].mask(bad_sensor))
     sound = replace(data, frame=frame).where(~left_out[day] & ~bad_meter)
@@ -92,5 +92,8 @@ def _start_of_change(changed: Mask, telling: Mask) -> int | None:
 
 def _with_lulls(flagged: Mask) -> Mask:
     """Also the days within a spell that were too dull to show it."""
-    in_week = np.convolve(np.pad(flagged, _WEEK // 2), np.ones(_WEEK), "valid")
-    return np.asarray(flagged | (in_week > _WEEK / 2))
+    return np.asarray(flagged | (_count_around(flagged, _WEEK // 2) > _WEEK / 2))
+
+
+def _count_around(flagged: Mask, reach: int) -> Array:
+    return np.convolve(np.pad(flagged, reach), np.ones(2 * reach + 1), "valid")

@@ -7,7 +7,7 @@ is an outlier (Student's t), when demand is restless in the hours around it, or 
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, sparse
+from scipy import sparse
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.measurements import Measurements
@@ -44,7 +44,7 @@ class Contrasts:
 
     def precision(self, residual_kw: Array, pv_kw: Array, clearness: Array, least_kw: float) -> sparse.csr_array:
         """The banded Q for which rᵀ Q r is the loss, reweighted at the present residual r."""
-        variability = ndimage.convolve1d(np.abs(np.diff(clearness, prepend=clearness[0])), [0.25, 0.5, 0.25])
+        variability = _smoothed(np.abs(np.diff(clearness, prepend=clearness[0])), np.array([1, 2, 1]))
         sky_kw2 = (_POWER_ERROR * pv_kw) ** 2 + (_VARIABILITY_ERROR * variability * pv_kw / (clearness + 0.1)) ** 2
         lit = pv_kw > 0
         level = self._weights(residual_kw, 4 * sky_kw2, self._informative, lit, least_kw)
@@ -69,6 +69,11 @@ class Contrasts:
             size_kw = np.abs(values_kw[usable])
             overall_kw = 2 * np.quantile(size_kw[lit[usable]], 0.35) + least_kw
             window = max(5, round(_NEIGHBOURHOOD_S / self._step_s))
-            nearby_kw = np.exp(ndimage.uniform_filter1d(np.log(size_kw + 0.2 * overall_kw), window))
+            nearby_kw = np.exp(_smoothed(np.log(size_kw + 0.2 * overall_kw), np.ones(window)))
             weights[usable] = (_FREEDOM + 1) / (_FREEDOM * (overall_kw * nearby_kw + sky_kw2[usable]) + size_kw**2)
         return weights
+
+
+def _smoothed(values: Array, window: Array) -> Array:
+    padded = np.pad(values, (len(window) // 2, (len(window) - 1) // 2), "symmetric")
+    return np.convolve(padded, window / window.sum(), "valid")

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Plant, Site
-from pvsplit_trainer.measurements import Measurements
-from pvsplit_trainer.methods.auto.regression import bounded_minimum
+from pvsplit_trainer.measurements import Measurements, evenly_chosen
+from pvsplit_trainer.methods.auto.regression import bounded_minimum, normal_equations
 from pvsplit_trainer.methods.auto.unknowns import Parts, Unknowns
 
 _BASE_QUANTILE, _BASE_WINDOW = 0.25, "15D"  # of net power in the dark
@@ -31,7 +31,7 @@ def envelope_plant(data: Measurements, site: Site, base: Plant, idle_kw: float) 
     taken_kw = (base_kw.interpolate(limit_direction="both").fillna(0.0) - net_kw).to_numpy()
     rows = np.flatnonzero(~dark & (np.abs(data.net_kw) >= idle_kw))
     every = len(rows) // _MOST_ROWS + 1
-    rows = rows[np.arange(len(rows)) * (1 + 5**0.5) / 2 % 1 < 1 / every]
+    rows = rows[evenly_chosen(np.arange(len(rows)), 1 / every)]
     if not len(rows) or (size_kw := float(np.quantile(taken_kw[rows], 0.99))) <= 0:
         return base
 
@@ -47,14 +47,13 @@ def envelope_plant(data: Measurements, site: Site, base: Plant, idle_kw: float) 
 def _improved(unknowns: Unknowns, x: Array, taken_kw: Array, size_kw: float, evidence: float) -> Array:
     pv_kw, prior = unknowns.pv_kw(x), unknowns.precision(size_kw)
     dense, shade = unknowns.slopes(x, pv_kw)
-    move = np.zeros(len(x))
+    move, is_dense = np.zeros(len(x)), np.arange(len(x)) < unknowns.shade.start
     for _ in range(_REWEIGHTINGS):
         above_kw = taken_kw - pv_kw - dense @ move[: dense.shape[1]] - shade @ move[dense.shape[1] :]
         side = np.where(above_kw > 0, _ENVELOPE_QUANTILE, 1 - _ENVELOPE_QUANTILE)
         weights = evidence * side / (np.abs(above_kw) + _ROUNDING * size_kw)
-        weighted, weighted_kw = dense * weights[:, None], weights * (taken_kw - pv_kw)
-        cross, own = shade.T @ weighted, (shade.T @ sparse.diags_array(weights) @ shade).toarray()
-        hessian = np.block([[dense.T @ weighted, cross.T], [cross, own]]) + prior
-        descent = prior @ (unknowns.expected - x) + np.r_[weighted_kw @ dense, weighted_kw @ shade]
-        move, _ = bounded_minimum(hessian, descent, unknowns.lowest - x)
+        hessian, descent = normal_equations(
+            dense, shade, is_dense, sparse.diags_array(weights).tocsr(), taken_kw - pv_kw
+        )
+        move, _ = bounded_minimum(hessian + prior, descent + prior @ (unknowns.expected - x), unknowns.lowest - x)
     return np.asarray(np.clip(x + move, unknowns.lowest, unknowns.highest))

@@ -3,17 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from pvsplit_shared.jit import kernel
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import CLEAR_SKY_INDEX_KNOTS, ELEVATION_KNOTS_DEG, Plant, Site
+from pvsplit_shared.physics.clear_sky import clear_sky_indices
 from pvsplit_shared.physics.design import design_matrix
-from pvsplit_shared.physics.irradiance import clear_sky_index
 from pvsplit_shared.physics.planes import normals, planes_deg
-from pvsplit_shared.physics.plant import plant_kw
-from pvsplit_shared.physics.tables import sky_cell
+from pvsplit_shared.physics.plant import free_power_kw, plant_kw, responded_kw
+from pvsplit_shared.physics.tables import sky_cells
 from pvsplit_trainer.measurements import Measurements
 
 _AZIMUTHS = 24
@@ -46,9 +44,11 @@ class Unknowns:
         self._site, self._base, self._parts = site, base, parts
         self._inputs = (data.time_s, data.step_s, data.column("ghi_wm2"), data.column("temp_c"))
         sun = data.sun(site)
-        cells, shares, self.clearness = _sky_rows(sun, np.maximum(data.column("ghi_wm2") - base.ghi_offset_wm2, 0))
+        cells, shares = sky_cells(sun, _AZIMUTHS)
+        light_wm2 = np.maximum(data.column("ghi_wm2") - base.ghi_offset_wm2, 0)
+        self.clearness = clear_sky_indices(light_wm2, sun[:, 2])
         self._seen, cells = np.unique(cells, return_inverse=True)
-        self._by_sky = sparse.csr_array((shares.ravel(), cells.ravel(), 4 * np.arange(len(sun) + 1)))
+        self._by_sky = sparse.csr_array((shares, cells, 4 * np.arange(len(sun) + 1)))
         knots = np.eye(len(CLEAR_SKY_INDEX_KNOTS))
         self._by_clear_sky_index = np.column_stack(
             [np.interp(self.clearness, CLEAR_SKY_INDEX_KNOTS, knot) for knot in knots]
@@ -85,9 +85,13 @@ class Unknowns:
     def slopes(self, x: Array, pv_kw: Array) -> tuple[Array, sparse.csr_array]:
         """The derivatives of PV: dense columns up to the shading, and sparse ones for it."""
 
+        free = free_power_kw(self._site, self.plant(x), *self._inputs)
+
         def slope(which: int | slice, step: float) -> Array:
             moved = x.copy()
             moved[which] += step
+            if isinstance(which, int) and which > self._scalars.start:  # smoothing and clipping leave the optics alone
+                return (responded_kw(self.plant(moved), *self._inputs[:2], *free) - pv_kw) / step
             return (self.pv_kw(moved) - pv_kw) / step
 
         dense = np.zeros((len(pv_kw), self.shade.start))
@@ -137,18 +141,3 @@ def _shade_covariance() -> Array:
     apart_deg = np.degrees(np.arccos(np.clip(nodes.T @ nodes, -1, 1)))
     depth = np.repeat(np.interp(ELEVATION_KNOTS_DEG, [0, 15, 50, 90], [1.5, 1.2, 0.5, 0.3]), _AZIMUTHS)
     return np.asarray(np.outer(depth, depth) * (np.exp(-apart_deg / _SHADE_WIDTH_DEG) + 0.02 * np.eye(len(depth))))
-
-
-@kernel
-def _sky_rows(sun: Array, ghi_wm2: Array) -> tuple[NDArray[np.int64], Array, Array]:
-    """For each row: the four cells of the shading table around the sun, their shares, and the clear-sky index."""
-    cells, shares, clear = np.zeros((len(sun), 4), np.int64), np.zeros((len(sun), 4)), np.zeros(len(sun))
-    for at in range(len(sun)):
-        if sun[at, 2] > 0:
-            row, left, right, upward, rightward = sky_cell(sun[at, 0], sun[at, 1], sun[at, 2], _AZIMUTHS)
-            for corner in range(4):
-                upper, east = corner // 2, corner % 2
-                cells[at, corner] = (row + upper) * _AZIMUTHS + (right if east else left)
-                shares[at, corner] = (upward if upper else 1 - upward) * (rightward if east else 1 - rightward)
-            clear[at] = clear_sky_index(ghi_wm2[at], sun[at, 2])
-    return cells, shares, clear

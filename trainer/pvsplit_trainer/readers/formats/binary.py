@@ -8,7 +8,6 @@ import zipfile
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet
 from python_calamine import CalamineWorkbook
 
 from pvsplit_shared.errors import InputError
@@ -29,6 +28,8 @@ _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 
 
 def parquet_table(content: bytes, name: str) -> Table:
+    import pyarrow.parquet  # slow to import
+
     with damage_refused(name, "Parquet file"):
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
         refuse_beyond(MAX_ROWS, file.metadata.num_rows, "rows", name)
