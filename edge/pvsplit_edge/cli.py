@@ -70,7 +70,7 @@ class _Stderr(logging.Handler):
 
 
 def _log_to_stderr(level: int) -> None:
-    for package in ("pvsplit_edge", "pvsplit_shared"):
+    for package in ("pvsplit", "pvsplit_edge", "pvsplit_shared"):
         logger = logging.getLogger(package)
         logger.setLevel(level)
         if not any(isinstance(handler, _Stderr) for handler in logger.handlers):

@@ -10,6 +10,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from functools import partial
 from importlib.metadata import version
@@ -31,6 +32,9 @@ from pvsplit_edge.storage.learning_watch import LearningWatch
 from pvsplit_edge.storage.state import State
 from pvsplit_edge.timing.schedule import Deadlines
 from pvsplit_shared.errors import InputError
+from pvsplit_shared.estimator import KERNELS
+from pvsplit_shared.native.kernel import Kernel
+from pvsplit_shared.native.loader import prepare
 
 _FIRST_POLL_S = 0.5  # the longest that the first cycle waits for readings
 _JOIN_S = 10.0
@@ -44,6 +48,7 @@ class Daemon:
         self._outputs: dict[str, outputs.Output] = {}
         self._output_errors: dict[str, str] = {}
         _claim(config.state_dir)
+        _start_kernels()
         self._state = State(config.state_dir)
         self._log = DailyLog(config.state_dir / "log", config.log)
         self._models = ModelWatcher(config.model, config.cycle_s, self._state)
@@ -170,6 +175,18 @@ class Daemon:
             say(f"`pvsplit-edge status` will not work: {error}", logging.WARNING)
         else:
             _spawn("status", partial(status_socket.serve, listener, lambda: self.latest))
+
+
+def _start_kernels() -> None:
+    """If they must be compiled first, the same source runs as plain Python meanwhile, so no cycle waits for them."""
+
+    def tell(library: Future[object]) -> None:
+        if failure := library.exception():
+            say(f"{failure}; they go on as plain Python, which is slower", logging.WARNING)
+
+    Kernel.waits = False
+    for library in prepare([name for group in KERNELS for name in group]):  # one process, which spares memory
+        library.add_done_callback(tell)
 
 
 def _spawn(name: str, work: Callable[[], None]) -> threading.Thread:

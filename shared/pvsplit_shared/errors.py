@@ -1,4 +1,4 @@
-"""The one error and the one warning that users are meant to see."""
+"""The errors and the warning that users are meant to see."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class DataWarning(UserWarning):
     """A result was given, but the data casts doubt on it. The message names the likely mistake and its cure."""
+
+
+class CompileError(RuntimeError):
+    """The kernels could not be compiled, as for want of memory. `PVSPLIT_JIT=0` runs them as plain Python."""

@@ -68,11 +68,14 @@ class Plant:
     shading: tuple[tuple[Gain, ...], ...] = ((1.0,),) * len(ELEVATION_KNOTS_DEG)  # on the beam; azimuths evenly from 0
     smoothing: tuple[Fraction, ...] = (0.0,) * len(SMOOTHING_TIMES_S)  # the share of the plant with each delay
     limit_kw: Annotated[float, Within(1e-6, 1e7)] | None = None  # where the inverters clip
+    # Laid out as `shading`: the share of a fall in the light that only the pyranometer suffers. Format 1 has none.
+    sensor_shade: tuple[tuple[Gain, ...], ...] = ((0.0,),) * len(ELEVATION_KNOTS_DEG)
 
     def __post_init__(self) -> None:
         _check_shape("plant.alpha_kwp", self.alpha_kwp, len(self.planes_deg))
         _check_shape("plant.beam_gains", self.beam_gains, len(CLEAR_SKY_INDEX_KNOTS))
-        _check_shape("plant.shading", self.shading, len(ELEVATION_KNOTS_DEG), max(map(len, self.shading), default=0))
+        for name, table in (("shading", self.shading), ("sensor_shade", self.sensor_shade)):
+            _check_shape(f"plant.{name}", table, len(ELEVATION_KNOTS_DEG), max(map(len, table), default=0))
         _check_shape("plant.smoothing", self.smoothing, len(SMOOTHING_TIMES_S))
 
 

@@ -17,7 +17,7 @@ from pvsplit_shared.versions import Document, Format
 Part = TypeVar("Part")
 
 FORMAT = "pvsplit-model"
-# A migration sees neither `format` nor `checksum`. Version 2 only adds keys to `fusion`, whose defaults describe 1.
+# A migration sees neither `format` nor `checksum`. Version 2 only adds keys, whose defaults describe version 1.
 VERSIONS = Format(migrations=(dict,))
 VERSION = VERSIONS.version
 MAX_BYTES = 32 * 1024

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext, redirect_stdout, suppress
 from pathlib import Path
 
-from pvsplit_shared.errors import InputError
+from pvsplit_shared.errors import CompileError, InputError
 from pvsplit_trainer import commands
 from pvsplit_trainer.messages import on_terminal
 
@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             redirect_stdout(sys.stderr) if _writes_to_standard_output(args) else nullcontext(),
         ):
             return args.run(args) or 0
-    except InputError as error:
+    except (InputError, CompileError) as error:
         cause = str(error)
     except BrokenPipeError:
         return 141

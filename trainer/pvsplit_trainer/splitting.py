@@ -12,6 +12,7 @@ from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Model, Site
 from pvsplit_trainer.checks.findings import Finding
 from pvsplit_trainer.checks.screen import Screening
+from pvsplit_trainer.estimation import estimate
 from pvsplit_trainer.hindsight import estimate_with_hindsight
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.settings import MethodSettings
@@ -45,12 +46,15 @@ class Split:
         return replace(screening, findings=tuple(change if it.code == change.code else it for it in screening.findings))
 
 
-def split(data: Measurements, site: Site, settings: MethodSettings, *, checks: bool = True) -> Split:
+def split(
+    data: Measurements, site: Site, settings: MethodSettings, *, checks: bool = True, hindsight: bool = True
+) -> Split:
+    """Without `hindsight`, the estimator reads the rows only forwards, in half the time."""
     trained = train(data, site, settings, checks=checks)
     *earlier, latest = _cut(data, site, trained.screening.history.changes)
     models = [*(_model_of(part, site, settings, trained) for part in earlier), trained.model]
     parts = list(zip([*earlier, latest], models, strict=True))
-    table = pd.concat([estimate_with_hindsight(model, part) for part, model in parts])
+    table = pd.concat([(estimate_with_hindsight if hindsight else estimate)(model, part) for part, model in parts])
     return Split(
         table, trained, tuple(Period(part.frame.index[0], part.frame.index[-1], model) for part, model in parts)
     )

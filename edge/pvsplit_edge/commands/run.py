@@ -36,5 +36,4 @@ def _prepare_interpreter(jit: bool) -> None:
     if not jit:
         os.environ["PVSPLIT_JIT"] = "0"
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Its idle threads would cost memory, and catch our signals.
-    sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]  # numba would load it, and no kernel needs it.
     sys.setswitchinterval(0.0005)  # The longest that a busy thread keeps the cycle waiting.

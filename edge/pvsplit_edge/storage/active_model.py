@@ -11,12 +11,11 @@ from pvsplit_edge.snapshot import ModelFacts
 from pvsplit_edge.storage.state import Remembered, State
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.estimator import Estimator
-from pvsplit_shared.model import Capacity, Model, Plant, Site, Training
+from pvsplit_shared.model import Model
 from pvsplit_shared.model_file import checksum, load_model
 from pvsplit_shared.model_slot import same_place
-from pvsplit_shared.physics.planes import planes_deg
 from pvsplit_shared.physics.sun import sun_vector
-from pvsplit_shared.quality import Override, judge_of, judge_row
+from pvsplit_shared.quality import Override
 
 
 @dataclass(frozen=True)
@@ -47,10 +46,6 @@ class ModelWatcher:
         self.active: ActiveModel | None = None
         self.refusal = ""
         self.reload_if_changed()
-        # Load the kernels now, so that neither the first model nor the lack of one stalls a cycle.
-        if self.active is None:
-            _build(_stand_in(), step_s, {})
-        judge_row(judge_of(), 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
     def reload_if_changed(self) -> None:
         if _fingerprint(self._path) != self._seen:
@@ -107,15 +102,7 @@ def _build(model: Model, step_s: float, overrides: Mapping[str, Override]) -> Ac
     digest, site, training = checksum(model), model.site, model.training
     place = (site.latitude_deg, site.longitude_deg)
     facts = ModelFacts(digest[:8], model.capacity.kwp, *place, training.method, training.first, training.last)
-    active = ActiveModel(model, digest, facts, Estimator(model, step_s, overrides))
-    active.cos_zenith(0.0)  # Compiles it.
-    return active
-
-
-def _stand_in() -> Model:
-    planes = planes_deg(0.0)
-    plant = Plant(planes, (1.0,) * len(planes))
-    return Model(Site(0.0, 0.0), plant, Capacity(1.0, 1.0, 1.0), Training("none", 60.0, "", "", 0, 0))
+    return ActiveModel(model, digest, facts, Estimator(model, step_s, overrides))
 
 
 def _fingerprint(path: Path) -> tuple[int, ...] | None:

@@ -4,7 +4,16 @@ import math
 
 from pvsplit_shared.filtering import belief, conditions, trends
 from pvsplit_shared.filtering.arrays import fill, place_of_largest
-from pvsplit_shared.filtering.conditions import ADDED, CONDITIONS, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
+from pvsplit_shared.filtering.conditions import (
+    ADDED,
+    CONDITIONS,
+    CURTAILED,
+    GAINS,
+    OBSCURED,
+    OTHER_SOURCE,
+    REVERSED,
+    SOUND,
+)
 from pvsplit_shared.filtering.evidence import FOLLOWED, could_show, judge_conditions
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Sample
@@ -39,10 +48,14 @@ def advance(layers: Layers, sample: Sample) -> Scene:
     lit, elapsed_s = sample.cos_zenith > 0, abs(sample.local_s - state.block_s)
     scene = open_block(layers, sample)
     for condition in range(CONDITIONS):
-        if could_show(layers, sample, scene, condition) or (lit and layers.chances[condition] > FOLLOWED):
-            weigh(layers, sample, scene, sample.local_s, condition)
-        else:
+        followed = layers.chances[condition] > FOLLOWED
+        if not (could_show(layers, sample, scene, condition) or (lit and followed)):
             _copy(layers, SOUND, condition)
+        elif followed or condition not in (OTHER_SOURCE, CURTAILED):
+            weigh(layers, sample, scene, sample.local_s, condition, False)
+        else:  # Until it has begun, such a condition has the sound site's nodes and belief.
+            _copy(layers, SOUND, condition)
+            weigh(layers, sample, scene, sample.local_s, condition, True)
 
     heard = not math.isnan(results[DENSITY, SOUND])
     if heard:

@@ -68,7 +68,7 @@ def evidence_weight(step_s: float) -> float:
 
 
 @inlined
-def reweigh(chances: Array, densities: Array, weight: float, step_s: float, lit: bool) -> None:
+def reweigh(chances: Array, densities: Array, step_s: float, lit: bool) -> None:
     """One step of the chain. A density of NaN means that the condition could not have shown, so it does not begin."""
     for condition in range(1, CONDITIONS):
         if lit or condition < FIRST_UNSEEN_IN_DARK:
@@ -81,7 +81,7 @@ def reweigh(chances: Array, densities: Array, weight: float, step_s: float, lit:
             chances[condition] += _ONSETS_PER_S[condition] * step_s
     best, total = densities[place_of_largest(densities)], 0.0
     for condition in range(CONDITIONS):
-        chances[condition] *= max((densities[condition] / best) ** weight, math.exp(-_MOST_EVIDENCE))
+        chances[condition] *= max(densities[condition] / best, math.exp(-_MOST_EVIDENCE))
         total += chances[condition]
     for condition in range(CONDITIONS):
         chances[condition] /= total

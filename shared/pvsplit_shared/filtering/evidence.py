@@ -10,11 +10,13 @@ from pvsplit_shared.filtering.sample import DAY_S, Sample
 from pvsplit_shared.filtering.sky import BRIGHTEST
 from pvsplit_shared.filtering.weighing import DENSITY, LIMIT_JITTER, PINNED, Scene
 from pvsplit_shared.jit import inlined
+from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import CLEAR_EXPORT
 from pvsplit_shared.physics.irradiance import clear_sky_ghi_wm2
 from pvsplit_shared.quality import HIGH_SUN_COS_ZENITH
 
 _BRIGHT_INDEX = 0.8  # a sensor that sees this much is hardly obscured
+_OBSTACLES_COS_ZENITH = 0.45  # about 27° up
 _DARKEST_INDEX = 0.025  # only a thunderstorm is this dark, and not for long
 _TESTIMONY = 50.0  # the likelihood ratio of what a sensor's own reading says of it, for each block
 FOLLOWED = 1e-3  # from this chance on, a condition keeps the limit or the size that it was begun with
@@ -44,7 +46,8 @@ def judge_conditions(layers: Layers, sample: Sample, scene: Scene, step_s: float
             state.bright_s = sample.local_s
         elif sample.clear_sky_index < _DARKEST_INDEX:
             densities[OBSCURED] = densities[place_of_largest(densities)] * _TESTIMONY**2
-    conditions.reweigh(chances, densities, _weight(layers, scene), step_s, lit)
+    _temper(layers, scene, densities)
+    conditions.reweigh(chances, densities, step_s, lit)
     # With no sensor there is none to blame. And on one that was bright today, it was a shadow that night has ended.
     if scene.blind if lit else abs(sample.local_s - state.bright_s) < DAY_S / 2:
         chances[SOUND], chances[OBSCURED] = chances[SOUND] + chances[OBSCURED], 0.0
@@ -54,11 +57,18 @@ def judge_conditions(layers: Layers, sample: Sample, scene: Scene, step_s: float
 
 
 @inlined
-def _weight(layers: Layers, scene: Scene) -> float:
-    """Where PV dwarfs all that demand does, the faults of demand's model matter less, and evidence counts for more."""
+def _temper(layers: Layers, scene: Scene, densities: Array) -> None:
+    """Leave each density as the part of its ratio to a sound site's that counts as evidence.
+
+    Where a condition's effect dwarfs all that demand does, the faults of demand's model matter less, and more counts.
+    """
     departure_kw2 = belief.departure_variance_kw2(layers.regimes, scene.period, scene.scale)
     dwarfing = scene.power_kw / (_DWARFED * math.sqrt(departure_kw2 + scene.hidden_kw**2 + scene.cloud_kw2))
-    return min(layers.evidence_weight * max(dwarfing, 1.0), 1.0)
+    sound = densities[SOUND]
+    for condition in range(conditions.CONDITIONS):
+        effect = min(abs(GAINS[condition] - 1), 1.0) if condition > ADDED else 1.0
+        weight = min(layers.evidence_weight * max(effect * dwarfing, 1.0), 1.0)
+        densities[condition] = (densities[condition] / sound) ** weight
 
 
 @inlined
@@ -74,6 +84,9 @@ def could_show(layers: Layers, sample: Sample, scene: Scene, condition: int) -> 
         return False  # an export no longer proves light that the sensor missed
     if condition > ADDED and abs(GAINS[condition] - 1) * scene.power_kw < _TELLING * scene.hidden_kw:
         return False
+    low_and_dull = sample.cos_zenith < _OBSTACLES_COS_ZENITH and sample.clear_sky_index < _BRIGHT_INDEX
+    if GAINS[condition] > 1 and low_and_dull and not scene.blind and layers.chances[condition] < 0.5:
+        return False  # a shadow on the sensor is the likelier cause
     if condition >= ADDED and GAINS[condition] >= 1 and layers.chances[condition] < FOLLOWED:
         # A holiday also lowers the meter by day, but not below the night. Nor does a shaded sensor outdo a clear sky.
         most_kw = BRIGHTEST * sample.clear_kw + CLEAR_EXPORT * layers.size_kw if condition == ADDED else scene.power_kw

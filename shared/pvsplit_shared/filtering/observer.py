@@ -21,7 +21,9 @@ from pvsplit_shared.physics.clear_sky import clear_sky_mean_wm2
 from pvsplit_shared.physics.design import Scene, scene_of, sun_at
 from pvsplit_shared.physics.irradiance import TWILIGHT_WM2
 from pvsplit_shared.physics.plant import Response, clipped_kw, planes_kw, response_of, smoothed_kw, without_empty_planes
+from pvsplit_shared.physics.sensor_shade import lost_wm2
 from pvsplit_shared.physics.sun import declination_deg
+from pvsplit_shared.physics.tables import unshaded
 from pvsplit_shared.quality import GHI_RANGE_WM2, TEMPERATURE_FLAGS, Judge, Override, judge_of, judge_row, most_ghi_wm2
 from pvsplit_shared.status import Status
 
@@ -47,7 +49,9 @@ class Observer(NamedTuple):
     knows_weather: bool  # whether there is an estimate without irradiance
     within_block: bool  # whether its step is shorter than the filter's
     novelty: Array
+    sensor_shade: Table
     state: Annotated[Records, Form(1, _FIRST_STATE.dtype)]
+    recent: Array  # the clear-sky index of the last hours
     levels: Array  # of the plant's smoothing
     planes: Array  # scratch
     clouded_kw: Array  # scratch
@@ -71,7 +75,9 @@ def observer_of(model: Model, layers: Layers, overrides: Mapping[str, Override] 
         bool(fusion.weather or fusion.usual_clearness),
         layers.block_rows > 1,
         np.array(fusion.novelty or novelty_of(_training_days_s(model)), np.float64),
+        np.array(plant.sensor_shade, np.float64),
         _FIRST_STATE.copy(),
+        np.zeros(1),
         np.zeros(len(plant.smoothing)),
         np.zeros(len(plant.alpha_kwp)),
         np.zeros(NODES),
@@ -97,6 +103,7 @@ def remembered(observer: Observer) -> dict[str, NDArray[Any]]:
     return {
         "judge": observer.judge.state,
         "observer": observer.state,
+        "recent": observer.recent,
         "smoothing": observer.levels,
         "pace": observer.pace.state,
     }
@@ -127,7 +134,7 @@ def _observe(
 ) -> tuple[Sample, float, int]:
     scene, state, step_s = observer.scene, observer.state[0], observer.response.step_s
     middle_s, given_wm2 = time_s + step_s / 2, raw_wm2 if observer.uses_irradiance else math.nan
-    sun_cos_zenith = sun_at(scene, middle_s)[2]
+    east, north, sun_cos_zenith = sun_at(scene, middle_s)
     net_kw, ghi_wm2, temp_c, held, status = judge_row(
         observer.judge, time_s, step_s, meter_kw, given_wm2, raw_c, sun_cos_zenith, battery_kw
     )
@@ -152,6 +159,10 @@ def _observe(
         astray = too_bright and (sun_cos_zenith <= 0 or -net_kw > BRIGHTEST * clear_kw + observer.judge.zero_band_kw)
         status |= _UNKNOWN if astray or math.isnan(net_kw) or not observer.knows_weather else 0
     else:
+        fall_wm2 = lost_wm2(
+            ghi_wm2 - scene.ghi_offset_wm2, sun_cos_zenith, time_s - state.light_s, step_s, observer.recent
+        )
+        ghi_wm2 += fall_wm2 * unshaded(observer.sensor_shade, east, north, sun_cos_zenith)
         lagging_kw, model_kw, index = _sensed(observer, time_s, ghi_wm2, air_c, clear_wm2)
         served_kw = fill_clouded_kw(observer.witness, lagging_kw, clear_kw, 0.0, observer.clouded_kw)[0]
         if not held:

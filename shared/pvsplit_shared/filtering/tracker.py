@@ -58,7 +58,7 @@ def track_rows(layers: Layers, samples: Table, out: Table) -> None:
             scene = scene_of(layers, sample, 0.0, layers.state[0].variability)
             for condition in range(CONDITIONS):
                 if layers.chances[condition] > FOLLOWED:
-                    weigh(layers, sample, scene, (block + 0.5) * block_s, condition)
+                    weigh(layers, sample, scene, (block + 0.5) * block_s, condition, False)
         _serve(layers, sample, scene, line)
 
 

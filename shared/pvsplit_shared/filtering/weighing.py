@@ -24,7 +24,6 @@ _ADDED_ERROR, _ADDED_BLIND_ERROR = 0.25, 0.5  # new panels are taken to lie flat
 _OTHER_SOURCE_SHARE = 0.1  # of the time that a generator runs
 _HIDDEN_WORKDAY = 0.5  # of what a working day adds to demand may be absent, as on a holiday, or come on top
 _NEW_WEAK_LIGHT_ERROR = 0.02
-_MISLEADING = 0.04  # of the variance that demand can hide is taken for the model's error, and so the meter counts less
 _UNLIKELY = 1e-4
 
 
@@ -81,28 +80,33 @@ def scene_of(layers: Layers, sample: Sample, change: float, variability: float) 
 
 
 @inlined
-def weigh(layers: Layers, sample: Sample, scene: Scene, block_s: float, condition: int) -> None:
-    """Fill the condition's column of the results, and its updated belief. `block_s` is the time of the block."""
+def weigh(layers: Layers, sample: Sample, scene: Scene, block_s: float, condition: int, is_heard: bool) -> None:
+    """Fill the condition's column of the results, and its updated belief. `block_s` is the time of the block.
+
+    If it `is_heard`, both already hold what `hear` would give.
+    """
     results, clouded_row = layers.results, lay_out_nodes(layers, sample, scene, condition)
     prior = outcome = belief.expected(layers.nodes)
     density, pinned = math.nan, 0.0
     if sample.held_at_zero:
         outcome = _at_zero(layers, sample, scene, prior)
     elif layers.knows_demand and not math.isnan(sample.net_kw):
-        outcome, density = hear(layers, sample, scene, block_s, condition, clouded_row), results[DENSITY, condition]
+        if not is_heard:
+            hear(layers, sample, scene, block_s, condition, clouded_row)
+        outcome = Outcome(results[PV, condition], results[BELOW, condition], results[ABOVE, condition])
+        density = results[DENSITY, condition]
         if condition == OTHER_SOURCE:
             density, outcome = _with_other_source(layers, scene, sample.net_kw + prior.pv_kw, density), prior
         elif condition == CURTAILED:
             density, outcome, pinned = _under_limit(layers, sample, scene, prior, density, outcome)
         elif condition == SOUND and not scene.blind:
-            open_kw2 = prior.below_kw2 + prior.above_kw2
-            outcome = _part_way(prior, outcome, layers.trust * open_kw2 / (open_kw2 + _MISLEADING * scene.hidden_kw**2))
+            outcome = _part_way(prior, outcome, layers.trust)
     results[DENSITY, condition], results[PINNED, condition] = density, pinned
     results[PV, condition], results[BELOW, condition], results[ABOVE, condition] = outcome
 
 
 @inlined
-def hear(layers: Layers, sample: Sample, scene: Scene, block_s: float, condition: int, clouded_row: int) -> Outcome:
+def hear(layers: Layers, sample: Sample, scene: Scene, block_s: float, condition: int, clouded_row: int) -> None:
     """Hold the meter's reading against the nodes, and against what the condition's belief forecasts of demand."""
     state, nodes, results, forecast = layers.state[0], layers.nodes, layers.results, layers.forecasts[condition]
     blind, net_kw = scene.blind or condition == OBSCURED, -sample.net_kw if condition == REVERSED else sample.net_kw
@@ -124,12 +128,8 @@ def hear(layers: Layers, sample: Sample, scene: Scene, block_s: float, condition
     clouded_kw = 0.0
     for node in range(NODES):
         clouded_kw += nodes[belief.NODE_CHANCE, node] * layers.clouded_kw[clouded_row, node]
-    results[CLOUDED, condition], results[BELOW, condition], results[ABOVE, condition] = (
-        clouded_kw,
-        outcome.below_kw2,
-        outcome.above_kw2,
-    )
-    return outcome
+    results[CLOUDED, condition] = clouded_kw
+    results[PV, condition], results[BELOW, condition], results[ABOVE, condition] = outcome
 
 
 @inlined

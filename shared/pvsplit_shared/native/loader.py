@@ -15,15 +15,12 @@ from functools import cache as once
 from typing import Any
 
 from pvsplit_shared import jit
+from pvsplit_shared.errors import CompileError
 from pvsplit_shared.native import cache
 
 _log = logging.getLogger("pvsplit")
 _linking = threading.RLock()
 _libraries: dict[str, Future[Any]] = {}
-
-
-class CompileError(RuntimeError):
-    """The compiler's process failed, as it may for want of memory."""
 
 
 def prepare(*groups: Sequence[str]) -> list[Future[Any]]:

@@ -12,6 +12,7 @@ from pvsplit_shared.model import SMOOTHING_TIMES_S, Plant, Site
 from pvsplit_shared.native.kernel import Kernel
 from pvsplit_shared.physics.design import Scene, add_planes, scene_of
 from pvsplit_shared.physics.irradiance import clear_sky_ghi_wm2
+from pvsplit_shared.physics.sensor_shade import restored_wm2
 
 _KNEE_SHARPNESS = 30  # means over time and over several inverters round the corner of a clipped curve
 _DAWN_PADDING_WM2 = 50.0
@@ -75,6 +76,7 @@ def clipped_kw(power_kw: float, limit_kw: float) -> float:
 
 def plant_kw(site: Site, plant: Plant, time_s: Array, step_s: float, ghi_wm2: Array, temp_c: Array) -> Array:
     """The plant's power over complete rows."""
+    ghi_wm2 = restored_wm2(site, plant, time_s, step_s, ghi_wm2)
     return responded_kw(plant, time_s, step_s, *free_power_kw(site, plant, time_s, step_s, ghi_wm2, temp_c))
 
 

@@ -20,8 +20,9 @@ from pvsplit_trainer.calibration.parameters import FIRST_OCCUPANCY, Parameters
 from pvsplit_trainer.calibration.samples import COS_ZENITH, LOCAL_S, MODEL_KW
 from pvsplit_trainer.measurements import evenly_chosen
 
-_ROUNDS, _WARM_ROUNDS = 3, 1
-_MOST_ROWS, _LEAST_DAYS = 2000, 10  # the filter has few unknowns; more rows only cost time
+_ROUND_SHARES = (0.35, 0.6, 1.0)  # of the rows: the first rounds only have to come near
+_SHARES_UNDER_OPEN_SKY = (1.0, 1.0, 2.0, 3.0)  # unknown clouds hide demand, so it takes more rows to learn
+_MOST_ROWS, _LEAST_DAYS = 1700, 10  # the filter has few unknowns; more rows only cost time
 _RUN_DAYS = 4  # sampled days come in runs, so that they show how demand lasts from day to day
 _POOLING_S = 5 * 3600.0  # a period of the week with less data than this is much like the others
 _POOLING_ROWS = 30
@@ -33,8 +34,10 @@ _SETTLING_DAYS = 5  # before them, the routine still shows its prior
 
 def fitted(base: Fusion, samples: Array, start: Fusion | None) -> Fusion:
     """`base` with all that is learnt."""
-    learner = _Learner(Parameters(base, samples), _thinned(samples, base.step_s), base.step_s)
-    for _ in range(_WARM_ROUNDS if start and learner.start_from(start) else _ROUNDS):
+    learner = _Learner(Parameters(base, samples), base.step_s)
+    shares = _ROUND_SHARES if base.uses_irradiance and not base.witness.spread else _SHARES_UNDER_OPEN_SKY
+    for share in shares[-1:] if start and learner.start_from(start) else shares:
+        learner.use(_thinned(samples, base.step_s, share))
         learner.recount()
         learner.improve()
     learner.recount()
@@ -44,13 +47,15 @@ def fitted(base: Fusion, samples: Array, start: Fusion | None) -> Fusion:
 class _Learner:
     """`x` holds each unknown's distance from its prior, in deviations."""
 
-    def __init__(self, parameters: Parameters, samples: Array, step_s: float) -> None:
-        self._parameters, self._samples, self._step_s = parameters, samples, step_s
+    def __init__(self, parameters: Parameters, step_s: float) -> None:
+        self._parameters, self._step_s = parameters, step_s
         self._occupancy, self.x = FIRST_OCCUPANCY, np.zeros(len(parameters.priors))
-        hour = samples[:, LOCAL_S] % DAY_S / 3600
+
+    def use(self, samples: Array) -> None:
+        self._samples, hour = samples, samples[:, LOCAL_S] % DAY_S / 3600
         self._weights = ((hour > WAKING_HOURS[0]) & (hour < WAKING_HOURS[1])).astype(float)
         self._weights[np.isnan(samples[:, MODEL_KW]) & (samples[:, COS_ZENITH] > 0)] *= _BLIND_WEIGHT
-        self._weights *= 0.7 * math.sqrt(min(1.0, step_s / 600))  # rows are not independent witnesses
+        self._weights *= 0.7 * math.sqrt(min(1.0, self._step_s / 600))  # rows are not independent witnesses
 
     def start_from(self, fusion: Fusion) -> bool:
         if values := self._parameters.values_in(fusion):
@@ -89,9 +94,9 @@ class _Learner:
         return log_densities, counts
 
 
-def _thinned(samples: Array, step_s: float) -> Array:
+def _thinned(samples: Array, step_s: float, share: float) -> Array:
     run = np.unique(samples[:, LOCAL_S] // DAY_S, return_inverse=True)[1] // _RUN_DAYS
-    return samples[evenly_chosen(run, max(_MOST_ROWS, _LEAST_DAYS * DAY_S / step_s) / len(samples))]
+    return samples[evenly_chosen(run, share * max(_MOST_ROWS, _LEAST_DAYS * DAY_S / step_s) / len(samples))]
 
 
 def _with_routine(fusion: Fusion, samples: Array) -> Fusion:

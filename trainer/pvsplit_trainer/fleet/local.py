@@ -11,6 +11,7 @@ from multiprocessing.connection import Connection
 
 from pvsplit_trainer.fleet.job import KILLED_ITS_WORKERS, Job, Outcome, failure_of
 from pvsplit_trainer.fleet.worker import run_job
+from pvsplit_trainer.kernels import prepare_kernels
 
 _DEATHS_PER_JOB = 2  # the first may be no fault of the site's
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -47,6 +48,8 @@ def run_locally(
         else:
             running[future] = waiting.popleft(), pool
 
+    if work is run_job:  # or else each worker would compile the same
+        wait(prepare_kernels(training=True, estimating=True))
     with lifeline, held_end:
         for _ in range(min(workers, len(jobs))):
             give_work(new_pool())

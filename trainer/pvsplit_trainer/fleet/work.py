@@ -14,6 +14,7 @@ from pvsplit_trainer.fleet.sky.combining import SharedSky, shared_sky
 from pvsplit_trainer.fleet.sky.series import table_under
 from pvsplit_trainer.fleet.sky.view import LEAST_LIGHT_WM2, clear_sky_wm2
 from pvsplit_trainer.fleet.sky.witness import view_of
+from pvsplit_trainer.kernels import prepare_kernels
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.readers.phrases import counted
 from pvsplit_trainer.readers.read import read
@@ -25,6 +26,7 @@ _NO_PLANT = 0.1  # of the next era's size
 
 
 def work_on(job: Job) -> Success:
+    prepare_kernels(training=True, estimating=True)
     data, _ = read(job.paths, job.options)
     doubts: tuple[str, ...] = ()
     if job.witnesses and (sky := shared_sky(data, job.site, job.own_view, job.witnesses)):
@@ -32,7 +34,7 @@ def work_on(job: Job) -> Success:
             return _with_neighbours(job, data, sky)
         except InputError as error:  # the site passed the checks on its own, so its neighbours must not fail it
             doubts = (f"The neighbours' sky was not used. Taken as this site's irradiance, it was refused: {error}",)
-    found = split(data, job.site, job.settings, checks=job.checks)
+    found = split(data, job.site, job.settings, checks=job.checks, hindsight=job.estimates)
     alone = _success(job, data, found, "own" if _measured_share(data, job) else "none", ())
     quality = replace(alone.quality, doubts=alone.quality.doubts + doubts)
     return replace(alone, quality=quality, view=_view(job, data, found))
@@ -42,7 +44,7 @@ def _with_neighbours(job: Job, data: Measurements, sky: SharedSky) -> Success:
     """The plant is fitted to the neighbours' sky alone. Only the series then takes the site's meter as a witness."""
     own_wm2, has_own = data.column("ghi_wm2"), bool(_measured_share(data, job))
     lit = replace(data, frame=data.frame.assign(ghi_wm2=np.where(np.isnan(own_wm2), sky.ghi_wm2(data), own_wm2)))
-    found = split(lit, job.site, job.settings, checks=job.checks)
+    found = split(lit, job.site, job.settings, checks=job.checks, hindsight=job.estimates)
     found = replace(found, table=table_under(sky, data, found))
     success = _success(job, lit, found, "both" if has_own else "neighbours", sky.neighbours)
     return replace(success, model=_standing_alone(success.model, len(sky.neighbours), has_own))
@@ -62,7 +64,7 @@ def _standing_alone(model: Model, neighbours: int, has_own: bool) -> Model:
 
 def _success(job: Job, data: Measurements, found: Split, irradiance: str, neighbours: tuple[str, ...]) -> Success:
     model, screening = found.trained.model, found.trained.screening
-    verdict = report_data(model, data, screening).verdict
+    verdict = report_data(model, data, screening, found.table).verdict
     codes = tuple(finding.code for finding in screening.findings)
     eras, known = screening.history.eras, found.table.dropna(subset=["pv_kw", "load_kw"])
     facts = Facts(

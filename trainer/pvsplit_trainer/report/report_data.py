@@ -49,11 +49,15 @@ class ReportData:
         return {flag: rows / len(table) for flag, rows in flag_rows(table).items()}
 
 
-def report_data(model: Model, data: Measurements, screening: Screening) -> ReportData:
-    sound = _averaged(metered(screening.data), model)
+def report_data(
+    model: Model, data: Measurements, screening: Screening, estimated: pd.DataFrame | None = None
+) -> ReportData:
+    """`estimated` is an estimate of all of `data`, if there is one already."""
+    sound = _averaged(metered(screening.data), model) if estimated is None else metered(screening.data)
     by_day = ~QualityView(sound, model.site).dark
     irradiance_share = float(np.isfinite(sound.column("ghi_wm2"))[by_day].sum() / max(by_day.sum(), 1))
-    table = estimate(model, sound).assign(ghi_wm2=sound.column("ghi_wm2")).set_axis(_solar_time(sound, model))
+    table = estimate(model, sound) if estimated is None else estimated.loc[sound.frame.index]
+    table = table.assign(ghi_wm2=sound.column("ghi_wm2")).set_axis(_solar_time(sound, model))
     width_kw = (table["pv_high_kw"] - table["pv_low_kw"])[by_day].dropna()
     table = table.dropna(subset=["pv_kw", "load_kw"])
     band_kw = float(width_kw.mean()) / 2 if len(width_kw) else None

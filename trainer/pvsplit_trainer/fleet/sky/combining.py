@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
@@ -88,7 +87,7 @@ def _agreement(view: SkyView, reference: Array) -> float:
     shared = np.isfinite(by_shift).all(axis=0)
     if shared.sum() < _LEAST_SHARED_ROWS:
         return 0.0
-    ranks = rankdata(by_shift[:, shared], axis=1) - (shared.sum() + 1) / 2
+    ranks = pd.DataFrame(by_shift[:, shared]).rank(axis=1).to_numpy() - (shared.sum() + 1) / 2
     ranks /= np.linalg.norm(ranks, axis=1, keepdims=True) + 1e-9
     correlations = ranks[:-1] @ ranks[-1]
     return float(correlations[0]) if correlations.argmax() == 0 else 0.0

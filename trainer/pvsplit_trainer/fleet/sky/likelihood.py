@@ -8,7 +8,6 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special, stats
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.fleet.sky.view import ERRORS, INDICES, SkyView
@@ -53,6 +52,8 @@ def normalised(weights: Array) -> Array:
 @cache
 def _densities() -> NDArray[np.float32]:
     """Of the index that a view shows, by that index, its error, the true sky and the way."""
+    from scipy import special, stats  # slow to import, and a fleet with irradiance never comes here
+
     shortfall, error = SKIES - INDICES[:, None, None], ERRORS[:, None]
     scatter = np.hypot(_MODEL_ERROR * (SKIES + _DIFFUSE_INDEX), _BASE_SCATTER * error)
     onset = special.expit(2 * shortfall / scatter)  # a load only ever lowers the index

@@ -8,7 +8,7 @@ from pvsplit_shared.model import Plant, Site
 from pvsplit_shared.physics.planes import planes_deg
 from pvsplit_trainer.battery import idle_band_kw
 from pvsplit_trainer.durations import duration_text
-from pvsplit_trainer.measurements import Measurements
+from pvsplit_trainer.measurements import Measurements, evenly_chosen
 from pvsplit_trainer.methods.auto.contrasts import Contrasts
 from pvsplit_trainer.methods.auto.regression import Regression
 from pvsplit_trainer.methods.auto.routine import routine_of
@@ -19,8 +19,10 @@ from pvsplit_trainer.progress import progress
 
 _FIT_STEP_S = 300.0  # at shorter steps, sensor and roofs are too often under different clouds
 _MOST_ROWS = 110_000  # a year at that step
-_ROUNDS, _ROUND_OF_CLIPPING = 6, 2
+_ROUNDS, _ROUND_OF_CLIPPING = 4, 1
+_ROUGH_DAYS = 60
 _DEEP_NIGHT = -0.3  # in cos(zenith)
+_SHADE_WITH_BATTERY = 0.4  # one that charges at its limit looks like shade in the morning
 _ALL_PARTS = Parts()
 
 
@@ -34,12 +36,28 @@ def fit(data: Measurements, site: Site, settings: MethodSettings, parts: Parts =
     data = data.where(cos_zenith > _DEEP_NIGHT)
 
     informative = np.abs(data.net_kw) >= idle_kw
+    if idle_kw:
+        parts = replace(parts, shading=_SHADE_WITH_BATTERY * parts.shading)
     unknowns, contrasts = Unknowns(data, site, base, parts), Contrasts(data, informative)
-    regression = Regression(unknowns, contrasts, routine_of(data, site.longitude_deg), data.net_kw)
-    for round_ in progress(range(_ROUNDS), "fitting the plant"):
+    routine = routine_of(data, site.longitude_deg)
+    regression = rough = Regression(unknowns, contrasts, routine, data.net_kw)
+    few = evenly_chosen(
+        data.solar_day(site.longitude_deg), _ROUGH_DAYS / len(np.unique(data.solar_day(site.longitude_deg)))
+    )
+    if few.mean() < 0.5:  # The first rounds only have to come near, and a part of a long record does for that.
+        part = data.where(few)
+        rough = Regression(
+            unknowns.of_rows(few),
+            Contrasts(part, informative[few]),
+            routine._replace(basis=routine.basis[few]),
+            part.net_kw,
+        )
+    for round_ in progress(range(_ROUNDS - 1), "fitting the plant"):
         if round_ == _ROUND_OF_CLIPPING and parts.clipping:
-            _try_clipping(unknowns, regression)
-        regression.step()
+            _try_clipping(unknowns, rough)
+        rough.step()
+    regression.go_on_from(rough)
+    regression.step()
     if regression.x[unknowns.inverse_limit] and not _clips(unknowns, regression):
         regression.x[unknowns.inverse_limit] = 0
         regression.step()

@@ -12,7 +12,7 @@ from scipy import sparse
 from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.measurements import Measurements
 
-_FREEDOM = 1.5  # of Student's t
+_FREEDOM = 2.5  # of Student's t
 _POWER_ERROR, _VARIABILITY_ERROR = 0.02, 0.5  # the plant model's error, for each kW of PV and of its change by clouds
 _LAG_FACTOR, _LONGEST_LAG_S = 3, 3 * 3600
 _NEIGHBOURHOOD_S = 3 * 3600

@@ -18,8 +18,8 @@ _MOST_ROWS = 8000
 _ROUNDS, _REWEIGHTINGS = 3, 6
 _INDEPENDENT_S = 4 * 3600.0  # clouds and demand last about this long
 _SCATTER, _ROUNDING = 0.03, 0.005  # of the plant's size: around the envelope, and of the loss's corner
-# Shade is left to the estimator's trends: here it could not be told from demand's morning and evening peaks.
-_PARTS = Parts(low_light=False, beam=False, shading=False, smoothing=False, clipping=False)
+# Shade gets a narrow prior, since here demand's morning and evening peaks look just like it.
+_PARTS = Parts(shading=0.13, smoothing=False, clipping=False, sensor_shade=False)
 
 
 def envelope_plant(data: Measurements, site: Site, base: Plant, idle_kw: float) -> Plant:

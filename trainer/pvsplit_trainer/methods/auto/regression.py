@@ -38,6 +38,10 @@ class Regression:
         self._routine = np.r_[np.zeros(self._basis.shape[1] - 1), np.median(demand_kw)]
         self._routine_kw = (0.5 * float(np.std(demand_kw)) + 1e-6) * np.where(self._is_rise, 0.3, 1.0)
 
+    def go_on_from(self, other: "Regression") -> None:
+        """`other` has the same unknowns, and other rows."""
+        self.x, self._routine, self._routine_kw = other.x, other._routine, other._routine_kw
+
     @property
     def charging_kw(self) -> Array:
         """The part of demand that batteries drew."""
@@ -57,6 +61,7 @@ class Regression:
         dense, thin = np.hstack([dense, self._dense_basis]), sparse.hstack([shade, self._thin_basis], format="csr")
         thin.eliminate_zeros()
         residual_kw = self._net_kw + pv_kw - self._basis @ self._routine
+        demand_kw = float(np.mean((self._net_kw + pv_kw)[unknowns.clearness > 0])) if unknowns.clearness.any() else 0.0
         present = np.r_[x, self._routine]
         move = np.zeros(len(present))
         for _ in range(_REWEIGHTINGS):
@@ -64,7 +69,7 @@ class Regression:
             weights = self._contrasts.precision(moved_kw, pv_kw, unknowns.clearness, 1e-3 * size_kwp)
             hessian, gradient = normal_equations(dense, thin, self._is_dense, weights, residual_kw)
             routine_prior = self._routine_precision / np.outer(self._routine_kw, self._routine_kw)
-            prior = linalg.block_diag(unknowns.precision(size_kwp), routine_prior)
+            prior = linalg.block_diag(unknowns.precision(size_kwp, demand_kw), routine_prior)
             pull = prior @ (np.r_[unknowns.expected, 0 * self._routine] - present)
             move, covariance = bounded_minimum(hessian + prior, pull - gradient, unknowns.lowest - x)
             # How strong the routine is follows from the evidence (MacKay 1992).
