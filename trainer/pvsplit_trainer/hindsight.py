@@ -11,6 +11,7 @@ from pvsplit_trainer.calibration.samples import observed
 from pvsplit_trainer.estimation import table_of
 from pvsplit_trainer.measurements import Measurements
 
+_NARROWING = 0.93  # of the band. Both readings know the row itself, so their errors are much alike.
 _WARM_UP_S = 30 * 86400.0  # the trends learn within this time
 
 
@@ -26,12 +27,13 @@ def estimate_with_hindsight(model: Model, data: Measurements) -> pd.DataFrame:
 
     tracked(slice(min(warm_up, len(data) - 1), None, -1))
     forward, backward = tracked(slice(None)), tracked(slice(None, None, -1))[::-1]
-    # Each knows the row itself, so their errors are too much alike for the band to narrow further.
     forward_kw2, backward_kw2 = ((out[:, OUT_HIGH] - out[:, OUT_LOW]) ** 2 + 1e-12 for out in (forward, backward))
     share = np.nan_to_num(forward_kw2 / (forward_kw2 + backward_kw2))
     moved_kw = np.nan_to_num(backward - forward) * share[:, None]
     for column in (OUT_PV, OUT_LOW, OUT_HIGH):
         forward[:, column] += moved_kw[:, column]
+    for column in (OUT_LOW, OUT_HIGH):
+        forward[:, column] += (1 - _NARROWING) * (forward[:, OUT_PV] - forward[:, column])
     forward[:, OUT_LOAD] += moved_kw[:, OUT_PV]
     if model.fusion.only_pv_exports:
         forward[:, OUT_LOAD] = np.maximum(forward[:, OUT_LOAD], 0.0)

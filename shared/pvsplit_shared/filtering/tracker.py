@@ -36,7 +36,8 @@ _HELD = Sample._fields.index("held_at_zero")
 # about 90 % of the measured PV lies inside.
 _DISPUTED = 0.07  # of the plant model's variance
 _HIDDEN_DEPARTURE, _HIDDEN_NEW_DEPARTURE = 0.3, 0.5  # of demand's usual scatter, and more in a season not seen
-_NEW_SEASON_BIAS = 0.1
+_NEW_SEASON_BIAS = 0.06
+_HIDING, _BLIND_HIDING = 0.75, 1.3  # of what demand can do unnoticed, with irradiance and without
 _LEAST_ERROR = 0.001  # of the plant's size
 
 
@@ -156,9 +157,10 @@ def _hidden_kw2(layers: Layers, sample: Sample, scene: Scene, pv_kw: float) -> f
     # Under unknown clouds the filter's own variance already allows for most of what demand may do.
     share = _HIDDEN_DEPARTURE + (_HIDDEN_NEW_DEPARTURE * sample.novelty if scene.cloud_kw2 == 0 else 0.0)
     low_sun = min(sample.cos_zenith / HIGH_SUN_COS_ZENITH, 1.0)
-    hidden_kw2 = scene.hidden_kw**2 * sample.cos_zenith + share**2 * departure_kw2 * low_sun
+    hidden_kw = (_BLIND_HIDING if scene.blind else _HIDING) * scene.hidden_kw
+    hidden_kw2 = hidden_kw**2 * sample.cos_zenith + share**2 * departure_kw2 * low_sun
     if scene.cloud_kw2 == 0 or not layers.knows_demand:
         bias = math.hypot(layers.bias, _NEW_SEASON_BIAS * sample.novelty)
-        by_plant_kw2 = (bias * pv_kw) ** 2 + scene.slow_kw2 + scene.trend_kw2
+        by_plant_kw2 = (bias * pv_kw) ** 2 + scene.slow_kw2
         hidden_kw2 *= by_plant_kw2 / (hidden_kw2 + by_plant_kw2 + 1e-30)
     return hidden_kw2 + _DISPUTED * (scene.slow_kw2 + scene.fast_kw2) + (_LEAST_ERROR * layers.size_kw) ** 2

@@ -29,19 +29,36 @@ _POOLING_ROWS = 30
 _LEAST_OCCUPANCY = 0.003  # nothing is ever ruled out
 _BLIND_WEIGHT = 0.2  # under unknown clouds, a row says more about the sky's model being wrong than about demand
 _LONGEST_MOVE = 1.2  # in prior deviations
+# Factors on the regimes' spreads, on how long a sky lasts, and on the noise that slows the routine's learning.
+_SPREAD_ALLOWANCE, _TIME_ALLOWANCE, _NOISE_ALLOWANCE = 1.3, 1.6, 6.0
 _SETTLING_DAYS = 5  # before them, the routine still shows its prior
 
 
 def fitted(base: Fusion, samples: Array, start: Fusion | None) -> Fusion:
     """`base` with all that is learnt."""
     learner = _Learner(Parameters(base, samples), base.step_s)
-    shares = _ROUND_SHARES if base.uses_irradiance and not base.witness.spread else _SHARES_UNDER_OPEN_SKY
-    for share in shares[-1:] if start and learner.start_from(start) else shares:
+    is_measured = base.uses_irradiance and not base.witness.spread
+    shares = _ROUND_SHARES if is_measured else _SHARES_UNDER_OPEN_SKY
+    for share in shares[-1:] if start and learner.start_from(start if is_measured else _humbled(start, -1)) else shares:
         learner.use(_thinned(samples, base.step_s, share))
         learner.recount()
         learner.improve()
     learner.recount()
-    return _with_routine(learner.fusion(learner.x), samples)
+    fusion = learner.fusion(learner.x)
+    return _with_routine(fusion if is_measured else _humbled(fusion), samples)
+
+
+def _humbled(fusion: Fusion, power: int = 1) -> Fusion:
+    """Under unknown clouds the filter partly learns from its own guesses, and so the likelihood makes it too sure.
+
+    A `power` of -1 takes the allowances back.
+    """
+    return replace(
+        fusion,
+        spreads_kw=tuple(_SPREAD_ALLOWANCE**power * kw for kw in fusion.spreads_kw),
+        weather_time_s=_TIME_ALLOWANCE**power * fusion.weather_time_s,
+        routine=fusion.routine and replace(fusion.routine, noise=_NOISE_ALLOWANCE**power * fusion.routine.noise),
+    )
 
 
 class _Learner:

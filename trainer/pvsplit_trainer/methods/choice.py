@@ -40,7 +40,9 @@ def fit_plant(data: Measurements, site: Site, settings: MethodSettings) -> Fit:
     if settings.method != "auto":
         return fitted
     idle_kw = idle_band_kw(complete)
-    plain = replace(fitted.plant, smoothing=Plant.smoothing, beam_gains=Plant.beam_gains)
+    plain = replace(
+        fitted.plant, smoothing=Plant.smoothing, beam_gains=Plant.beam_gains, sensor_shade=Plant.sensor_shade
+    )
     if (found := agreement(complete, site, plain, idle_kw)).is_distant:
         envelope = _from_meter(data, site, _distance_text(found))
         # The envelope misses PV that daytime demand always hides. The meter's answer to the weather still shows it.
@@ -66,7 +68,7 @@ def _from_meter(data: Measurements, site: Site, cause: str) -> Fit:
 
 
 def _distance_text(found: Agreement) -> str:
-    sign = "the meter follows it over hours but not from step to step" if found.misses_clouds else "PV often exceeds it"
+    sign = "the meter follows its clouds only in part" if found.misses_clouds else "PV often exceeds it"
     return (
         f"The irradiance seems to come from afar, as from a satellite or a weather model: {sign}. It sees other clouds"
     )

@@ -19,6 +19,7 @@ from pvsplit_trainer.measurements import Measurements
 _STEP_S, _LONG_LAG_S = 1800.0, 3 * 3600.0  # over half an hour, the roofs of one site are all under one sky
 _USUAL_DAYS = 15
 _LEAST_SLOPE_RATIO = 0.88  # of the short lag's to the long lag's. Sensors at the site give 0.95 or more.
+_LEAST_SLOPE = 0.8  # sensors at the site give 0.94 or more
 _MOST_EXCESS = 0.09  # of the clear-sky power. Sensors at the site leave far less.
 _EXCESS_QUANTILE, _LEAST_ROWS = 0.93, 10
 _USUAL_SHORTFALL = 0.05  # what the errors of a right model give
@@ -31,10 +32,11 @@ class Agreement:
     slope_ratio: float  # that from step to step over it, at the most that the data allows
     excess: float  # how far PV at times exceeds the model under dull skies, as a share of the clear-sky power
     shortfall: float  # the share by which bright skies show the plant too small, as far as the slope allows
+    slope_error: float
 
     @property
     def misses_clouds(self) -> bool:
-        return self.slope_ratio < _LEAST_SLOPE_RATIO
+        return self.slope_ratio < _LEAST_SLOPE_RATIO or self.slope + 2 * self.slope_error < _LEAST_SLOPE
 
     @property
     def is_distant(self) -> bool:
@@ -62,7 +64,7 @@ def agreement(data: Measurements, site: Site, plant: Plant, idle_kw: float) -> A
     excess_kw, dull = lowest_kw.to_numpy() - demand_kw, model_kw < _DULL * clear_kw
     shortfall = max(_high(excess_kw[sunny & ~dull] / model_kw[sunny & ~dull]), 0.0)
     excess = _high((excess_kw - shortfall * model_kw)[sunny & dull] / clear_kw[sunny & dull])
-    return Agreement(long, most_ratio, excess, min(max(shortfall - _USUAL_SHORTFALL, 0.0), 3 * long_error))
+    return Agreement(long, most_ratio, excess, min(max(shortfall - _USUAL_SHORTFALL, 0.0), 3 * long_error), long_error)
 
 
 def _high(shares: Array) -> float:
