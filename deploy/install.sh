@@ -116,7 +116,7 @@ install_packages() {
         pip install "${sources[@]}" --no-deps "$own"
         # Its needs less numba, and with paho freed from its extra. pip passes over those of the other extras.
         "$release/bin/python" -I -c 'from importlib.metadata import requires; print(*requires("pvsplit"), sep="\n")' |
-            sed -E "/^numba/d; ${mqtt:+s/; extra == .mqtt.\$//}" >"$release/requirements.txt"
+            sed -E "/^(numba|llvmlite)/d; ${mqtt:+s/; extra == .mqtt.\$//}" >"$release/requirements.txt"
         pip install "${sources[@]}" --no-warn-conflicts --requirement "$release/requirements.txt"
     fi
 }
@@ -219,7 +219,7 @@ switch_to() {
 # It must report ready, and still be the same process a little later.
 start_service() {
     local pid
-    say "Starting. The first start of a release compiles its kernels, which can take minutes on a Pi."
+    say "Starting."
     if systemctl restart "$service"; then
         pid=$(systemctl show --value --property MainPID "$service")
         sleep "$probation_s"

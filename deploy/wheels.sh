@@ -40,7 +40,7 @@ needs_without_numba='
 import sys, tomllib
 project = tomllib.load(open(sys.argv[1], "rb"))["project"]
 needs = project["dependencies"] + project["optional-dependencies"]["mqtt"]
-print(*(need for need in needs if not need.startswith("numba")), sep="\n")'
+print(*(need for need in needs if not need.startswith(("numba", "llvmlite"))), sep="\n")'
 
 draft=$(mktemp -d)
 trap 'rm -rf "$draft"' EXIT

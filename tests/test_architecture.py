@@ -11,7 +11,7 @@ import pytest
 from tests.support.reference import ROOT
 
 MAY_IMPORT = {
-    "shared": {"pvsplit_shared", "numpy", "numba"},
+    "shared": {"pvsplit_shared", "numpy", "numba", "llvmlite"},
     "edge": {"pvsplit_edge", "pvsplit_shared", "numpy", "pymodbus", "serial", "paho"},
 }
 

@@ -95,7 +95,7 @@ def install(guest):
     assert unit_property(guest, "ActiveState") == "active"
     assert guest.run(f"stat -c %U /proc/{unit_property(guest, 'MainPID')}") == "pvsplit"
     assert "no_model" in status(guest)["status"]
-    assert guest.run("find /var/cache/pvsplit -name '*.nbi' | head -1")
+    guest.wait_for("ls /var/cache/pvsplit/*.tracker.*.kernels")
     guest.wait_for("pvsplit-edge status | grep 'has no .site.'")
 
 
@@ -168,7 +168,7 @@ def upgrade(guest):
     assert unit_property(guest, "LoadState", "pvsplit-learn.timer") == "not-found"
     newer = guest.run("ls -d /opt/pvsplit/releases/*")
     assert newer != release and newer in guest.run(f"cat /proc/{unit_property(guest, 'MainPID')}/cmdline")
-    assert guest.run(f"find {newer} /var/cache/pvsplit -name 'numba-*' -o -name '*.nbi'") == ""
+    assert guest.run(f"find {newer} /var/cache/pvsplit -name 'numba-*' -o -name 'llvmlite*' -o -name '*.kernels'") == ""
     await_estimate(guest)
 
 

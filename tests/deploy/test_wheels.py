@@ -1,6 +1,7 @@
 """Which wheels `deploy/wheels.sh` asks for. A stand-in for Python answers for pip and for the size of a pointer."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -30,4 +31,6 @@ def test_a_32_bit_python_gets_no_numba_whatever_its_kernel_says(tmp_path, bits, 
     asked = (tmp_path / "asked").read_text()
     assert (tmp_path / "wheels/pvsplit-1-py3-none-any.whl").exists()
     assert (".whl[mqtt]" in asked) == with_numba  # The project's own wheel asks for numba.
-    assert with_numba or ("numba" not in asked and all(need in asked for need in ("numpy", "pymodbus", "paho-mqtt")))
+    assert with_numba or (
+        not re.search("numba|llvmlite", asked) and all(need in asked for need in ("numpy", "pymodbus", "paho-mqtt"))
+    )

@@ -1,9 +1,13 @@
-"""Fills numba's cache with the kernels that most tests need."""
+"""Compiles the kernels and the modules once, which spares each process of the tests the same work."""
 
-from pvsplit_shared.simulation.site import PAPER_SITE
-from pvsplit_trainer import api
-from tests.support.sites import simulated
+import compileall
+from concurrent.futures import wait
+
+from pvsplit_trainer.kernels import prepare_kernels
+from tests.support.reference import ROOT
 
 if __name__ == "__main__":
-    frame = simulated(days=7).frame
-    api.estimate(api.train(frame, PAPER_SITE), frame)
+    compiling = prepare_kernels(training=True, estimating=True)
+    for folder in ("shared", "trainer", "edge", "tests/support"):
+        compileall.compile_dir(ROOT / folder, quiet=1)
+    wait(compiling)

@@ -34,7 +34,7 @@ _SAME_PATH_DEG, _NEW_PATH_DEG = 1.5, 8.0
 _FIRST_KNOT_DEG, _KNOT_DEG = DECLINATION_KNOTS_DEG[0], DECLINATION_KNOTS_DEG[1] - DECLINATION_KNOTS_DEG[0]
 _IRRADIANCE_FLAGS = int(Status.NO_IRRADIANCE | Status.IRRADIANCE_IMPLAUSIBLE | Status.IRRADIANCE_FROZEN)
 
-_FIRST_STATE = record(time_s=-math.inf, light_s=-math.inf)
+_FIRST_STATE = record(time_s=-math.inf, light_s=-math.inf, lacked_temp=0)
 
 
 class Observer(NamedTuple):
@@ -142,9 +142,11 @@ def _observe(
         temp_c, status = math.nan, status & ~TEMPERATURE_FLAGS
     if not observer.uses_irradiance:
         status &= ~_IRRADIANCE_FLAGS
-    if math.isnan(ghi_wm2) or not 0 < time_s - state.time_s <= 1.5 * step_s + 2:  # a missed cycle is no break
+    follows = 0 < time_s - state.time_s <= 1.5 * step_s + 2  # a missed cycle is no break
+    # A thermometer that comes or goes moves the model, and the meter has no cause to follow.
+    if math.isnan(ghi_wm2) or not follows or state.lacked_temp != math.isnan(temp_c):
         pace.interrupt(observer.pace)
-    state.time_s = time_s
+    state.time_s, state.lacked_temp = time_s, math.isnan(temp_c)
 
     air_c = observer.assumed_temp_c if math.isnan(temp_c) else temp_c
     clear_wm2 = clear_sky_mean_wm2(time_s, step_s, scene.sin_latitude, scene.cos_latitude, scene.longitude_deg)

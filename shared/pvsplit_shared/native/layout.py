@@ -35,7 +35,7 @@ def _layout(hint: Any) -> Layout:
         return form
     if hint == Array:
         return Form(1)
-    return hint if hint in (float, int, bool) else group_of(hint)  # type: ignore[no-any-return]
+    return hint if hint in (float, int, bool) else group_of(hint)
 
 
 def words_in(layout: Layout) -> int:

@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     common.check_outputs([args.output], [args.model, *args.data])
     model = load_model(args.model)
+    common.prepare_kernels(training=False, estimating=True)
     from pvsplit_trainer import workflows
     from pvsplit_trainer.report.page import page_of
     from pvsplit_trainer.report.summary import summary_of
