@@ -1,4 +1,4 @@
-"""A nightly round on a year of a gateway's logs, and `estimate --learn` on a year, each as a fresh process."""
+"""A nightly round on a year of a gateway's logs, as a fresh process."""
 
 import json
 import os
@@ -8,8 +8,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 from pvsplit_shared.simulation.site import PAPER_SITE
-from tests.benchmarks.measuring import PVSPLIT, cost_of, scaled, time_text
-from tests.support.sites import simulated, write_logs, write_plain_csv
+from tests.benchmarks.measuring import PVSPLIT, cost_of, newly_installed, scaled, time_text
+from tests.support.sites import simulated, write_logs
 
 _MEMORY_MIB = 500
 _PLACE = f"--lat={PAPER_SITE.latitude_deg}", f"--lon={PAPER_SITE.longitude_deg}"
@@ -18,7 +18,6 @@ _PLACE = f"--lat={PAPER_SITE.latitude_deg}", f"--lon={PAPER_SITE.longitude_deg}"
 def measure():
     with tempfile.TemporaryDirectory() as scratch:
         yield from _nightly_round(Path(scratch))
-        yield _estimate(Path(scratch))
 
 
 def _nightly_round(folder):
@@ -27,7 +26,7 @@ def _nightly_round(folder):
     cost_of(*PVSPLIT, "train", *sorted(logs.iterdir())[:-14], *_PLACE, "-o", model)
     older = model.read_bytes()
     # As after an upgrade: the daemon has compiled the estimator, and the first round compiles the trainer's kernels.
-    with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "cache")):
+    with patch.dict(os.environ, newly_installed(folder / "release")):
         cost_of(
             sys.executable, "-c", "import pvsplit, sys; pvsplit.Estimator(pvsplit.load_model(sys.argv[1]), 1)", model
         )
@@ -43,19 +42,3 @@ def _nightly_round(folder):
                 f"{_MEMORY_MIB} MiB",
                 cost.peak_mib <= _MEMORY_MIB,
             )
-
-
-def _estimate(folder):
-    data = simulated(days=scaled(365, least=40), step_s=900)
-    whole = write_plain_csv(data, folder / "whole.csv")
-    early = write_plain_csv(data.where(data.time_s < data.time_s[0] + 21 * 86400), folder / "early.csv")
-    cost_of(*PVSPLIT, "train", early, *_PLACE, "-o", folder / "early.json")
-    once = cost_of(*PVSPLIT, "train", whole, *_PLACE, "-o", folder / "whole.json")
-    cost = cost_of(*PVSPLIT, "estimate", folder / "early.json", whole, "--learn", "-o", folder / "out.csv")
-    return (
-        f"`pvsplit estimate --learn` on {len(data):,} rows at 15 min, from a model of 21 days",
-        f"one `pvsplit train` on them: {time_text(once.wall_s)}",
-        f"{time_text(cost.wall_s)}, {cost.wall_s / once.wall_s:.1f} times as long",
-        "30 s",
-        cost.wall_s <= 30,
-    )

@@ -81,7 +81,7 @@ def test_no_single_block_overturns_the_site_s_condition_but_a_few_do():
     chances, leaders = conditions.first_chances(), []
     for _ in range(4):
         densities = np.where(np.arange(conditions.CONDITIONS) == conditions.REVERSED, 1.0, 1e-100)
-        conditions.reweigh(chances, densities, conditions.evidence_weight(900), 900, True)
+        conditions.reweigh(chances, densities, 900, True)
         leaders.append(chances.argmax())
     assert (leaders[0], leaders[-1], chances.sum()) == (conditions.SOUND, conditions.REVERSED, pytest.approx(1))
 

@@ -23,6 +23,7 @@ FOLLOWED = 1e-3  # from this chance on, a condition keeps the limit or the size 
 _ADDED_TIME_S = 2 * 3600.0  # of full sun
 _TELLING = 2.0  # a change must be this many times what demand can hide
 _DWARFED = 6.0  # PV of this many deviations of demand is beyond its tails
+_FULL_EFFECT = 0.5  # a gain that differs from 1 by less than this dwarfs demand that much less
 _LIMIT_RATE = 0.1  # of the way to each reading that rests on the limit
 
 
@@ -58,17 +59,17 @@ def judge_conditions(layers: Layers, sample: Sample, scene: Scene, step_s: float
 
 @inlined
 def _temper(layers: Layers, scene: Scene, densities: Array) -> None:
-    """Leave each density as the part of its ratio to a sound site's that counts as evidence.
+    """Leave of the densities the part that counts as evidence.
 
-    Where a condition's effect dwarfs all that demand does, the faults of demand's model matter less, and more counts.
+    If the best explanation's effect dwarfs all that demand does, the faults of demand's model matter less.
     """
     departure_kw2 = belief.departure_variance_kw2(layers.regimes, scene.period, scene.scale)
     dwarfing = scene.power_kw / (_DWARFED * math.sqrt(departure_kw2 + scene.hidden_kw**2 + scene.cloud_kw2))
-    sound = densities[SOUND]
+    best = place_of_largest(densities)
+    effect = min(abs(GAINS[best] - 1) / _FULL_EFFECT, 1.0) if best > ADDED else 1.0
+    weight = min(layers.evidence_weight * max(effect * dwarfing, 1.0), 1.0)
     for condition in range(conditions.CONDITIONS):
-        effect = min(abs(GAINS[condition] - 1), 1.0) if condition > ADDED else 1.0
-        weight = min(layers.evidence_weight * max(effect * dwarfing, 1.0), 1.0)
-        densities[condition] = (densities[condition] / sound) ** weight
+        densities[condition] **= weight
 
 
 @inlined

@@ -34,10 +34,11 @@ _HELD = Sample._fields.index("held_at_zero")
 
 # The filter takes its account of demand for certain, so the band adds what it cannot know. These were set so that
 # about 90 % of the measured PV lies inside.
-_DISPUTED = 0.07  # of the plant model's variance
+_DISPUTED = 0.08  # of the plant model's variance
 _HIDDEN_DEPARTURE, _HIDDEN_NEW_DEPARTURE = 0.3, 0.5  # of demand's usual scatter, and more in a season not seen
 _NEW_SEASON_BIAS = 0.06
-_HIDING, _BLIND_HIDING = 0.75, 1.3  # of what demand can do unnoticed, with irradiance and without
+# Of what demand can do unnoticed: under a measured sky, under distant irradiance, and with none.
+_HIDING, _DISTANT_HIDING, _BLIND_HIDING = 0.72, 0.95, 1.3
 _LEAST_ERROR = 0.001  # of the plant's size
 
 
@@ -157,7 +158,7 @@ def _hidden_kw2(layers: Layers, sample: Sample, scene: Scene, pv_kw: float) -> f
     # Under unknown clouds the filter's own variance already allows for most of what demand may do.
     share = _HIDDEN_DEPARTURE + (_HIDDEN_NEW_DEPARTURE * sample.novelty if scene.cloud_kw2 == 0 else 0.0)
     low_sun = min(sample.cos_zenith / HIGH_SUN_COS_ZENITH, 1.0)
-    hidden_kw = (_BLIND_HIDING if scene.blind else _HIDING) * scene.hidden_kw
+    hidden_kw = (_BLIND_HIDING if scene.blind else _DISTANT_HIDING if scene.cloud_kw2 else _HIDING) * scene.hidden_kw
     hidden_kw2 = hidden_kw**2 * sample.cos_zenith + share**2 * departure_kw2 * low_sun
     if scene.cloud_kw2 == 0 or not layers.knows_demand:
         bias = math.hypot(layers.bias, _NEW_SEASON_BIAS * sample.novelty)

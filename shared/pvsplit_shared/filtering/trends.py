@@ -91,16 +91,19 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
     times_s[_SHADE:_NEW_SHADE], times_s[_NEW_SHADE:_WANDER] = 20 * DAY_S, _MONTH_S  # the sun's path moves on
     drifts_kw2 = np.r_[np.zeros(LEVEL), np.square(routine.term_drifts_kw) / _MONTH_S]
     sky = fusion.witness if fusion.uses_irradiance else fusion.weather
-    listens = float(fusion.trust > 0)
+    clarity = 1.0  # how well the meter shows the plant through demand
     if sky and not sky.spread:
         # What training saw under a measured sky is better than what a large, changing demand would make of it.
         demand_kw = np.mean(np.array(fusion.occupancy) @ fusion.levels_kw)
-        listens /= 1 + float(demand_kw / (_LARGE_DEMAND * fusion.size_kw)) ** 2
+        clarity = 1 / math.hypot(1, demand_kw / (_LARGE_DEMAND * fusion.size_kw))
+    listens = clarity**2 * (fusion.trust > 0)
+    # With no irradiance, a spell of fine or dull weather would pass for a change of the gain.
+    bias = min(max(fusion.bias, _LEAST_BIAS), _MOST_LEARNT_BIAS) if fusion.uses_irradiance else _LEAST_BIAS
     return Trends(
         max(_BLOCK_S, step_s),
-        listens * math.hypot(min(max(fusion.bias, _LEAST_BIAS), _MOST_LEARNT_BIAS), _SKY_BIAS * fusion.witness.spread),
+        listens * math.hypot(bias, _SKY_BIAS * fusion.witness.spread),
         listens * _SHADE_ERROR,
-        _NEW_SHADE_ERROR,
+        clarity * _NEW_SHADE_ERROR,
         listens * _DAY_GAIN_ERROR,
         float(fusion.unseen_kwp),
         _SOLAR_GAIN_SHARE * abs(fusion.levels_kw[0]) * (fusion.uses_irradiance and not fusion.witness.spread),

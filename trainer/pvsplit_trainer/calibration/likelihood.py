@@ -31,27 +31,31 @@ _BLIND_WEIGHT = 0.2  # under unknown clouds, a row says more about the sky's mod
 _LONGEST_MOVE = 1.2  # in prior deviations
 # Factors on the regimes' spreads, on how long a sky lasts, and on the noise that slows the routine's learning.
 _SPREAD_ALLOWANCE, _TIME_ALLOWANCE, _NOISE_ALLOWANCE = 1.3, 1.6, 6.0
+_DISTANT_OPENNESS = 0.5  # distant irradiance tells about half of what the sky does
 _SETTLING_DAYS = 5  # before them, the routine still shows its prior
 
 
 def fitted(base: Fusion, samples: Array, start: Fusion | None) -> Fusion:
     """`base` with all that is learnt."""
     learner = _Learner(Parameters(base, samples), base.step_s)
-    is_measured = base.uses_irradiance and not base.witness.spread
-    shares = _ROUND_SHARES if is_measured else _SHARES_UNDER_OPEN_SKY
-    for share in shares[-1:] if start and learner.start_from(start if is_measured else _humbled(start, -1)) else shares:
+    shares = _SHARES_UNDER_OPEN_SKY if _openness(base) else _ROUND_SHARES
+    for share in shares[-1:] if start and learner.start_from(_humbled(start, -_openness(start))) else shares:
         learner.use(_thinned(samples, base.step_s, share))
         learner.recount()
         learner.improve()
     learner.recount()
-    fusion = learner.fusion(learner.x)
-    return _with_routine(fusion if is_measured else _humbled(fusion), samples)
+    return _with_routine(_humbled(learner.fusion(learner.x), _openness(base)), samples)
 
 
-def _humbled(fusion: Fusion, power: int = 1) -> Fusion:
+def _openness(fusion: Fusion) -> float:
+    """How much of the sky is left to the filter: none with a pyranometer at the site, and all with no irradiance."""
+    return 1.0 if not fusion.uses_irradiance else _DISTANT_OPENNESS if fusion.witness.spread else 0.0
+
+
+def _humbled(fusion: Fusion, power: float) -> Fusion:
     """Under unknown clouds the filter partly learns from its own guesses, and so the likelihood makes it too sure.
 
-    A `power` of -1 takes the allowances back.
+    A negative `power` takes the allowances back.
     """
     return replace(
         fusion,

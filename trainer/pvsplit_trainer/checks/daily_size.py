@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.physics.design import design_matrix
 from pvsplit_shared.physics.planes import planes_deg
+from pvsplit_trainer.active_set import nonnegative_minimum
 from pvsplit_trainer.checks.quality_view import Mask, QualityView, Rows, group_means, running_median, spread
 from pvsplit_trainer.measurements import is_weekend
-from pvsplit_trainer.methods.solvers.active_set import nonnegative_minimum
 
 _LOWEST_SUN = np.sin(np.radians(10))
 _SPANS_S = (1200, 3600)  # short differences escape the demand; long ones, the distance between sensor and roofs

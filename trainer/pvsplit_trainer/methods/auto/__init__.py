@@ -17,8 +17,8 @@ from pvsplit_trainer.methods.fit import Fit
 from pvsplit_trainer.methods.settings import MethodSettings
 from pvsplit_trainer.progress import progress
 
-_FIT_STEP_S = 300.0  # at shorter steps, sensor and roofs are too often under different clouds
-_MOST_ROWS = 110_000  # a year at that step
+_FIT_STEP_S = 600.0  # at shorter steps, sensor and roofs are too often under different clouds
+_MOST_ROWS = 55_000  # a year at that step
 _ROUNDS, _ROUND_OF_CLIPPING = 4, 1
 _ROUGH_DAYS = 60
 _DEEP_NIGHT = -0.3  # in cos(zenith)

@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from pvsplit_shared.kernel_data import Array
+from pvsplit_trainer.active_set import nonnegative_minimum
 from pvsplit_trainer.methods.auto.contrasts import Contrasts
 from pvsplit_trainer.methods.auto.routine import Routine
 from pvsplit_trainer.methods.auto.unknowns import Unknowns
-from pvsplit_trainer.methods.solvers.active_set import nonnegative_minimum
 from pvsplit_trainer.methods.solvers.sparse_gram import sparse_gram
 
 _SURE = 3.0  # standard errors
