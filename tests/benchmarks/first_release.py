@@ -16,7 +16,7 @@ from tests.support.sites import simulated, write_plain_csv
 from tests.trainer.fleet.towns import homes, series, write_town
 
 _STEP_S = 900
-_REPEATS = 7  # in turns, so that both releases meet the same machine
+_REPEATS = 5  # in turns, so that both releases meet the same machine
 _PLACE = f"--lat={PAPER_SITE.latitude_deg}", f"--lon={PAPER_SITE.longitude_deg}"
 _PARTS = 5  # demand is simulated in this many parts of a step
 
@@ -34,9 +34,14 @@ def _one_site(folder, releases):
     year, model, out = write_plain_csv(data, folder / "year.csv"), folder / "model.json", folder / "out.csv"
     train = *PVSPLIT, "train", year, *_PLACE, "-o", model
 
-    old, new = (cost_of(*train, env=env) for env in releases)
-    *cells, met = _share("The first `pvsplit train` after an install, a year at 15 min", old.wall_s, new.wall_s, 0.6)
-    yield *cells, met and "Compiling" in new.messages
+    def first_s(env):
+        shutil.rmtree(env["NUMBA_CACHE_DIR"], ignore_errors=True)
+        cost = cost_of(*train, env=env)
+        assert env is releases[0] or "Compiling" in cost.messages
+        return cost.wall_s
+
+    old_s, new_s = np.median([list(map(first_s, releases)) for _ in range(_REPEATS)], axis=0)
+    yield _share("The first `pvsplit train` after an install, a year at 15 min", old_s, new_s, 0.6)
 
     old_s, new_s = np.median([[cost_of(*train, env=env).wall_s for env in releases] for _ in range(_REPEATS)], axis=0)
     yield _share("A later `pvsplit train` on that year", old_s, new_s, 0.5)
@@ -61,8 +66,8 @@ def _fleet(folder, releases):
 
     for env in releases:  # compiles what `train` has not
         rate(_table_with_a_station(folder, 2), 2, env)
-    table = _table_with_a_station(folder, count := scaled(60, least=4))
-    old, new = (rate(table, count, env) for env in releases)
+    table = _table_with_a_station(folder, count := scaled(40, least=4))
+    old, new = np.mean([[rate(table, count, env) for env in releases] for _ in range(2)], axis=0)
     yield (
         f"`pvsplit fleet`, {count} site-years at 15 min with irradiance, and so no neighbours",
         f"{FIRST_RELEASE}: {old:,.0f} site-years per core-hour",
@@ -70,7 +75,7 @@ def _fleet(folder, releases):
         "twice as many",
         new >= 2 * old,
     )
-    town = homes(count := scaled(20, least=4))
+    town = homes(count := scaled(16, least=4))
     with_neighbours = rate(write_town(folder, town, series(town, 365, _STEP_S)), count, releases[1])
     yield (
         f"The same on {count} meters with no irradiance, which witness each other's sky",

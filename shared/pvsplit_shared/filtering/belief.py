@@ -203,20 +203,21 @@ def update(
             _add_move(move, forecast[regime], nodes, net_kw, departure_kw, least_kw2, belief[regime])
 
     total, pv_kw = sum_of(nodes[NODE_CHANCE]) + 1e-300, 0.0
+    per_total = 1 / total
     for regime in range(len(belief)):
         for moment in range(3):
             for node in range(NODES):
-                belief[regime, moment, node] /= total
+                belief[regime, moment, node] *= per_total
     for node in range(NODES):
-        pv_kw += (nodes[NODE_CHANCE, node] * nodes[NODE_PV, node] + nodes[_NODE_FIRST, node]) / total
+        pv_kw += (nodes[NODE_CHANCE, node] * nodes[NODE_PV, node] + nodes[_NODE_FIRST, node]) * per_total
     below_kw2 = above_kw2 = 0.0
     for node in range(NODES):
         chance = nodes[NODE_CHANCE, node] + 1e-300
         error_kw = nodes[_NODE_FIRST, node] / chance
-        nodes[NODE_CHANCE, node] = chance / total
+        nodes[NODE_CHANCE, node] = share = chance * per_total
         around_kw2 = max(nodes[_NODE_SECOND, node] / chance - error_kw**2, 0.0)
-        below_kw2 += chance / total * (around_kw2 + 2 * min(nodes[NODE_PV, node] + error_kw - pv_kw, 0.0) ** 2)
-        above_kw2 += chance / total * (around_kw2 + 2 * max(nodes[NODE_PV, node] + error_kw - pv_kw, 0.0) ** 2)
+        below_kw2 += share * (around_kw2 + 2 * min(nodes[NODE_PV, node] + error_kw - pv_kw, 0.0) ** 2)
+        above_kw2 += share * (around_kw2 + 2 * max(nodes[NODE_PV, node] + error_kw - pv_kw, 0.0) ** 2)
     return _T_PEAK * total, sum_of(nodes[_NODE_SCORE]) / total, Outcome(max(pv_kw, 0.0), below_kw2, above_kw2)
 
 
@@ -232,9 +233,9 @@ def _add_move(
         precision = 1 / (expected_kw2 + noise_kw2)
         surprise_kw = departure_kw + pv_kw - move.carried * forecast[_MEAN, node]
         squared = surprise_kw**2 * precision
-        tail = 1 / (1 + squared / _FREEDOM)
+        tail = _FREEDOM / (_FREEDOM + squared)
         error_kw = -surprise_kw * noise_kw2 * precision  # Kalman's rule gives PV its share of the surprise
-        error_kw2 = noise_kw2 * expected_kw2 * precision * (_FREEDOM + squared) / (_FREEDOM + 1)
+        error_kw2 = noise_kw2 * expected_kw2 * precision * (_FREEDOM + squared) * (1 / (_FREEDOM + 1))
         weight = move.share * chances[node] * math.sqrt(precision) * tail**3
         weight *= _positive_chance(net_kw + pv_kw + error_kw, error_kw2 + least_kw2)
         found_kw = departure_kw + pv_kw + error_kw

@@ -97,11 +97,9 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
         demand_kw = np.mean(np.array(fusion.occupancy) @ fusion.levels_kw)
         clarity = 1 / math.hypot(1, demand_kw / (_LARGE_DEMAND * fusion.size_kw))
     listens = clarity**2 * (fusion.trust > 0)
-    # With no irradiance, a spell of fine or dull weather would pass for a change of the gain.
-    bias = min(max(fusion.bias, _LEAST_BIAS), _MOST_LEARNT_BIAS) if fusion.uses_irradiance else _LEAST_BIAS
     return Trends(
         max(_BLOCK_S, step_s),
-        listens * math.hypot(bias, _SKY_BIAS * fusion.witness.spread),
+        listens * math.hypot(min(max(fusion.bias, _LEAST_BIAS), _MOST_LEARNT_BIAS), _SKY_BIAS * fusion.witness.spread),
         listens * _SHADE_ERROR,
         clarity * _NEW_SHADE_ERROR,
         listens * _DAY_GAIN_ERROR,
@@ -265,7 +263,7 @@ def _correct(trends: Trends, seen_kw: float, noise_kw2: float, freedom: float) -
         surprise_kw -= regressors[at] * trends.mean[at]
         variance_kw2 += regressors[at] * spread[at]
     precision = 1 / max(variance_kw2, variance_kw2 + (surprise_kw**2 - variance_kw2) / (freedom + 1))
-    for at in range(STATES):
+    for at in range(STATES if math.isfinite(precision * surprise_kw) else 0):  # A NaN would stay for good.
         row, own = trends.covariance[at], spread[at]
         trends.mean[at] += own * precision * surprise_kw
         for other in range(STATES):

@@ -4,29 +4,31 @@ In a kernel, a named tuple that came as an argument is one pointer into the tabl
 its fields to each callee, which makes compiling several times slower.
 """
 
-import gc
 import marshal
 import os
 import signal
+import subprocess
 import sys
+from functools import reduce
 from importlib import import_module
 from typing import Any
 
 import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import cfunc, from_dtype, types
-from numba.core import cgutils, codegen
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
-from numba.np.arrayobj import populate_array
 
 from pvsplit_shared.jit import register_inlined
 from pvsplit_shared.kernel_data import Form
 from pvsplit_shared.native.kernel import Kernel
 from pvsplit_shared.native.layout import Group, Layout, group_of, words_in
 from pvsplit_shared.native.loader import target_machine
+from pvsplit_shared.native.shortcuts import leave_out_needless_work
 
 _WORD = ir.IntType(64)
+_AS_IT_COMES = "--no-shortcuts"
 
 
 class _Pointer(types.Type):  # type: ignore[misc]
@@ -73,12 +75,21 @@ def _field(context: Any, builder: Any, pointer: _Pointer, table: Any, name: str)
     if not isinstance(layout, Form):
         return builder.bitcast(words[0], ir.DoubleType()) if layout is float else _whole(builder, words[0], layout)
     words[-1] = _WORD(layout.width) if layout.width else words[-1]
-    array, strides = context.make_array(_type_of(layout))(context, builder), [_WORD(layout.dtype.itemsize)]
-    for length in words[:1:-1]:
+    return _array(context.data_model_manager[_type_of(layout)], builder, words[0], words[1:], layout.dtype.itemsize)
+
+
+def _array(model: Any, builder: Any, address: Any, shape: list[Any], item_bytes: int) -> Any:
+    """numba's `populate_array` gives the same in thrice the instructions, and arrays are most of a kernel's text."""
+    array, strides = model.get_value_type()(None), [_WORD(item_bytes)]
+    for length in shape[:0:-1]:
         strides.insert(0, builder.mul(length, strides[0]))
-    data = builder.inttoptr(words[0], array.data.type)
-    populate_array(array, data=data, shape=words[1:], strides=strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+    data = builder.inttoptr(address, array.type.elements[model.get_field_position("data")])
+    for name, value in (("data", data), ("itemsize", strides[-1]), ("nitems", reduce(builder.mul, shape))):
+        array = builder.insert_value(array, value, model.get_field_position(name))
+    for name, values in (("shape", shape), ("strides", strides)):
+        for axis, value in enumerate(values):
+            array = builder.insert_value(array, value, [model.get_field_position(name), axis])
+    return array
 
 
 def _whole(builder: Any, word: Any, layout: Layout) -> Any:
@@ -118,7 +129,7 @@ def machine_code(module_name: str) -> bytes:
     for member in (*linked.functions, *linked.global_variables):
         if not member.is_declaration and member.name not in entries and not member.name.startswith("llvm."):
             member.linkage = "internal"
-    machine, tuning = target_machine(), llvm.create_pipeline_tuning_options(speed_level=3)
+    machine, tuning = target_machine(), llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_interleaving = False  # the filter's loops fill only two vectors
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(linked, passes)
@@ -132,24 +143,24 @@ def _is_in_process(symbol: str) -> bool:
     return symbol.startswith("llvm.") or not (symbol.startswith("_ZN") or "numba" in symbol or "NRT_" in symbol)
 
 
-def _leave_out_needless_work() -> None:
-    """numba would optimise each function and make machine code of it, and again within each of its callers.
-
-    Nothing runs in this process, so only the whole needs that. If numba renames these steps, compiling gets slower.
-    """
-    gc.disable()
-    for step in ("_optimize_functions", "_optimize_final_module", "_finalize_specific"):
-        setattr(codegen.JITCodeLibrary, step, lambda _, *__: None)
-    codegen.JITCodeLibrary.get_pointer_to_function = lambda library, _: library._ensure_finalized() or 0
-    codegen.JITCPUCodegen.set_env = lambda *_: None
-    sys.modules["scipy"] = None  # type: ignore[assignment]  # numba would load it, and no kernel needs it.
+def _main(arguments: list[str]) -> None:
+    if os.name == "posix":
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())  # the daemon's mask is inherited
+    names = [name for name in arguments if name != _AS_IT_COMES]
+    try:
+        if names == arguments:
+            leave_out_needless_work()
+        while names:
+            marshal.dump(machine_code(names[0]), sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+            del names[0]
+    except Exception:
+        if _AS_IT_COMES in arguments:
+            raise
+        # The shortcuts reach into numba, and a later numba may not bear them.
+        os._exit(subprocess.call([sys.executable, "-P", "-m", __spec__.name, _AS_IT_COMES, *names]))
+    os._exit(0)  # Freeing all that numba made would take seconds.
 
 
 if __name__ == "__main__":
-    _leave_out_needless_work()
-    if os.name == "posix":
-        signal.pthread_sigmask(signal.SIG_SETMASK, ())  # the daemon's mask is inherited
-    for name in sys.argv[1:]:
-        marshal.dump(machine_code(name), sys.stdout.buffer)
-        sys.stdout.buffer.flush()
-    os._exit(0)  # Freeing all that numba made would take seconds.
+    _main(sys.argv[1:])

@@ -5,6 +5,8 @@ and demand does not.
 """
 
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -23,12 +25,15 @@ from pvsplit_trainer.measurements import evenly_chosen
 _ROUND_SHARES = (0.35, 0.6, 1.0)  # of the rows: the first rounds only have to come near
 _SHARES_UNDER_OPEN_SKY = (1.0, 1.0, 2.0, 3.0)  # unknown clouds hide demand, so it takes more rows to learn
 _MOST_ROWS, _LEAST_DAYS = 1700, 10  # the filter has few unknowns; more rows only cost time
+_ROUTINE_SHARE = 8.0  # The routine takes one pass, and should see every season.
 _RUN_DAYS = 4  # sampled days come in runs, so that they show how demand lasts from day to day
 _POOLING_S = 5 * 3600.0  # a period of the week with less data than this is much like the others
 _POOLING_ROWS = 30
 _LEAST_OCCUPANCY = 0.003  # nothing is ever ruled out
 _BLIND_WEIGHT = 0.2  # under unknown clouds, a row says more about the sky's model being wrong than about demand
-_LONGEST_MOVE = 1.2  # in prior deviations
+_NUDGE, _LONGEST_MOVE = 1e-3, 1.2  # in prior deviations
+_MOVE_LENGTHS = (0.4, 1, 2, 3.5)  # that are tried, since the curvature is only a guess
+_THREADS = 3  # A third of each pass holds the GIL, so more would only wait. A fleet's worker asks for one.
 # Factors on the regimes' spreads, on how long a sky lasts, and on the noise that slows the routine's learning.
 _SPREAD_ALLOWANCE, _TIME_ALLOWANCE, _NOISE_ALLOWANCE = 1.3, 1.6, 6.0
 _DISTANT_OPENNESS = 0.5  # distant irradiance tells about half of what the sky does
@@ -44,7 +49,8 @@ def fitted(base: Fusion, samples: Array, start: Fusion | None) -> Fusion:
         learner.recount()
         learner.improve()
     learner.recount()
-    return _with_routine(_humbled(learner.fusion(learner.x), _openness(base)), samples)
+    fusion = _humbled(learner.fusion(learner.x), _openness(base))
+    return _with_routine(fusion, _thinned(samples, base.step_s, _ROUTINE_SHARE))
 
 
 def _openness(fusion: Fusion) -> float:
@@ -98,15 +104,19 @@ class _Learner:
     def improve(self) -> None:
         """One step uphill, with the curvature taken from the rows' scores (Berndt, Hall, Hall and Hausman 1974)."""
         x, units = self.x, np.eye(len(self.x))
-        rows = self._run(x)[0]
-        scores = np.column_stack([(self._run(x + 1e-3 * unit)[0] - rows) / 1e-3 for unit in units])
+        rows, *nudged = self._log_densities([x, *(x + _NUDGE * units)])
+        scores = (np.array(nudged) - rows).T / _NUDGE
         move = np.linalg.solve((self._weights * scores.T) @ scores + units, self._weights @ scores - x)
         move /= max(1, np.abs(move).max() / _LONGEST_MOVE)
         best = self._weights @ rows - x @ x / 2
-        for length in (0.4, 1, 2, 3.5):
-            trial = x + length * move
-            if (height := self._weights @ self._run(trial)[0] - trial @ trial / 2) > best:
+        trials = [x + length * move for length in _MOVE_LENGTHS]
+        for trial, rows in zip(trials, self._log_densities(trials), strict=True):
+            if (height := self._weights @ rows - trial @ trial / 2) > best:
                 best, self.x = height, trial
+
+    def _log_densities(self, points: list[Array]) -> list[Array]:
+        with ThreadPoolExecutor(1 if os.environ.get("OMP_NUM_THREADS") == "1" else _THREADS) as pool:
+            return [rows for rows, _ in pool.map(self._run, points)]
 
     def _run(self, x: Array) -> tuple[Array, Array]:
         """Each row's log-density, and the regimes' counts."""
@@ -121,7 +131,7 @@ def _thinned(samples: Array, step_s: float, share: float) -> Array:
 
 
 def _with_routine(fusion: Fusion, samples: Array) -> Fusion:
-    """The routine's mean over all the days, and how far any one of them was from it."""
+    """The routine's mean over the days, and how far any one of them was from it."""
     layers, means_kw, variances_kw2 = layers_of(fusion, fusion.step_s), [], []
     for day in np.split(samples, np.flatnonzero(np.diff(samples[:, LOCAL_S] // DAY_S)) + 1):
         follow_rows(layers, day, np.empty(len(day)), np.zeros(FIRST_OCCUPANCY.shape))

@@ -33,6 +33,7 @@ def energy_of(table: pd.DataFrame, step_s: float, period_s: float) -> Energy:
 def monthly_energy(table: pd.DataFrame, step_s: float) -> dict[pd.Period, Energy]:
     """A month that the data only grazes, as when it ends at midnight in another time zone, is left out."""
     months = pd.DatetimeIndex(table.index).to_period("M")
+    table = table[["p_kw", "pv_kw", "load_kw"]]  # Selecting rows of the status's text would take most of the time.
     energies = {
         month: energy_of(table[months == month], step_s, month.days_in_month * 86400) for month in months.unique()
     }

@@ -13,6 +13,7 @@ from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.splitting import Period, Split
 
 _BASE_QUANTILE, _BASE_WINDOW = 0.25, "15D"  # of net power in the dark
+_SMALL_GAPS = 0.02  # of the daylight: so little is not worth filling from the meter
 _KNOTS = np.linspace(0, 1.2, 7)  # the clear-sky indices at which the plant's power is tabulated
 _CLEAR = 5  # the knot of a clear sky
 _LEAST_RISE = 1e-3  # of the capacity, from one knot to the next
@@ -55,10 +56,12 @@ class PowerCurves:
 def view_of(data: Measurements, site: Site, found: Split) -> SkyView | None:
     """The irradiance that passed the checks, and elsewhere the meter. None if the site has neither that nor PV."""
     rows = daylight(data, site)
-    view = meter_view(data, site, PowerCurves(rows, site, found.periods))
     sound = found.trained.screening.data.frame[["ghi_wm2"]].reindex(data.frame.index)
     measured = daylight(Measurements(sound, data.step_s), site).column("ghi_wm2") / clear_sky_wm2(rows, site)
-    index, error = np.where(np.isnan(measured), [view.index, view.error], [measured, 0 * measured])
+    index, error = measured, 0 * measured
+    if np.isnan(measured).sum() > _SMALL_GAPS * len(measured):
+        view = meter_view(data, site, PowerCurves(rows, site, found.periods))
+        index, error = np.where(np.isnan(measured), [view.index, view.error], [index, error])
     seen = np.isfinite(index)
     return SkyView(rows.time_s[seen], rows.step_s, index[seen], error[seen]) if seen.any() else None
 

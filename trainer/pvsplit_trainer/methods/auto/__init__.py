@@ -21,6 +21,7 @@ _FIT_STEP_S = 600.0  # at shorter steps, sensor and roofs are too often under di
 _MOST_ROWS = 55_000  # a year at that step
 _ROUNDS, _ROUND_OF_CLIPPING = 4, 1
 _ROUGH_DAYS = 60
+_SURE, _ROUGHLY_SURE = 5.0, 1.0  # in standard errors, that the inverters clip: on all the days, and on those few
 _DEEP_NIGHT = -0.3  # in cos(zenith)
 _SHADE_WITH_BATTERY = 0.4  # one that charges at its limit looks like shade in the morning
 _ALL_PARTS = Parts()
@@ -56,10 +57,11 @@ def fit(data: Measurements, site: Site, settings: MethodSettings, parts: Parts =
         if round_ == _ROUND_OF_CLIPPING and parts.clipping:
             _try_clipping(unknowns, rough)
         rough.step()
+    if rough is not regression:  # spares most sites the second of the costly rounds below
+        _drop_false_limit(unknowns, rough, _ROUGHLY_SURE)
     regression.go_on_from(rough)
     regression.step()
-    if regression.x[unknowns.inverse_limit] and not _clips(unknowns, regression):
-        regression.x[unknowns.inverse_limit] = 0
+    if _drop_false_limit(unknowns, regression, _SURE):
         regression.step()
 
     plant = unknowns.plant(regression.x)
@@ -78,14 +80,19 @@ def _try_clipping(unknowns: Unknowns, regression: Regression) -> None:
         regression.x[unknowns.inverse_limit] = 1 / np.quantile(pv_kw[pv_kw > 0], 0.95)
 
 
-def _clips(unknowns: Unknowns, regression: Regression) -> bool:
+def _drop_false_limit(unknowns: Unknowns, regression: Regression, errors: float) -> bool:
     """A false limit learnt in winter would ruin the summer, so it must bite often and be beyond doubt."""
     limit = unknowns.inverse_limit
+    if not regression.x[limit]:
+        return False
     free = regression.x.copy()
     free[limit] = 0
     free_kw = unknowns.pv_kw(free)
     often = np.sum(free_kw * regression.x[limit] > 1.05) > 0.01 * np.sum(free_kw > 0)
-    return bool(often and regression.x[limit] - 1 / free_kw.max() > 5 * np.sqrt(regression.covariance[limit, limit]))
+    if often and regression.x[limit] - 1 / free_kw.max() > errors * np.sqrt(regression.covariance[limit, limit]):
+        return False
+    regression.x[limit] = 0
+    return True
 
 
 def _reasons(plant: Plant, contrasts: Contrasts, idle_share: float) -> list[str]:

@@ -19,7 +19,7 @@ _ROUNDS, _REWEIGHTINGS = 3, 6
 _INDEPENDENT_S = 4 * 3600.0  # clouds and demand last about this long
 _SCATTER, _ROUNDING = 0.03, 0.005  # of the plant's size: around the envelope, and of the loss's corner
 # Shade gets a narrow prior, since here demand's morning and evening peaks look just like it.
-_PARTS = Parts(shading=0.3, smoothing=False, clipping=False, sensor_shade=False)
+_PARTS = Parts(shading=0.24, smoothing=False, clipping=False, sensor_shade=False)
 
 
 def envelope_plant(data: Measurements, site: Site, base: Plant, idle_kw: float) -> Plant:
