@@ -6,6 +6,7 @@ the fitted plant.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,6 +106,7 @@ def _mean_direction_deg(plant: Plant) -> tuple[float, float]:
     return math.degrees(math.atan2(math.hypot(east, north), up)), math.degrees(math.atan2(east, north)) % 360
 
 
+@cache
 def _distinct_roofs() -> NDArray[np.bool_]:
     """The pairs of candidates that are pitched roofs, facing well apart. Any other pair only imitates blur."""
     tilt_deg, azimuth_deg = np.array(_CANDIDATES_DEG).T

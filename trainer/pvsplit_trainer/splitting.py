@@ -28,7 +28,9 @@ class Period:
     model: Model
 
     def rows_of(self, data: Measurements) -> Measurements:
-        return replace(data, frame=data.frame.loc[self.first : self.last])
+        """Those that end within the period, which matters for means over a longer step."""
+        lead = pd.Timedelta(seconds=max(data.step_s - self.model.training.step_s, 0))
+        return replace(data, frame=data.frame.loc[self.first - lead : self.last - lead])
 
 
 @dataclass(frozen=True)
@@ -47,17 +49,16 @@ class Split:
 
 
 def split(
-    data: Measurements, site: Site, settings: MethodSettings, *, checks: bool = True, hindsight: bool = True
+    data: Measurements, site: Site, settings: MethodSettings, *, checks: bool = True, rough: Measurements | None = None
 ) -> Split:
-    """Without `hindsight`, the estimator reads the rows only forwards, in half the time."""
+    """Where only sums are wanted, the table can be that of `rough`, the data or its means, read only forwards."""
     trained = train(data, site, settings, checks=checks)
     *earlier, latest = _cut(data, site, trained.screening.history.changes)
     models = [*(_model_of(part, site, settings, trained) for part in earlier), trained.model]
-    parts = list(zip([*earlier, latest], models, strict=True))
-    table = pd.concat([(estimate_with_hindsight if hindsight else estimate)(model, part) for part, model in parts])
-    return Split(
-        table, trained, tuple(Period(part.frame.index[0], part.frame.index[-1], model) for part, model in parts)
-    )
+    parts = zip([*earlier, latest], models, strict=True)
+    periods = tuple(Period(part.frame.index[0], part.frame.index[-1], model) for part, model in parts)
+    run, rows = (estimate_with_hindsight, data) if rough is None else (estimate, rough)
+    return Split(pd.concat([run(period.model, period.rows_of(rows)) for period in periods]), trained, periods)
 
 
 def _cut(data: Measurements, site: Site, changes: tuple[date, ...]) -> list[Measurements]:

@@ -6,6 +6,7 @@ only that error is left. With no irradiance, the clouds are nearly everything.
 """
 
 import math
+from functools import cache
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -52,9 +53,14 @@ def sky_model(sky: Sky, time_s: float, errors: Array, step_s: float) -> SkyModel
 
 def _diffusion(duration: float) -> Array:
     """An Ornstein-Uhlenbeck process as a walk on the nodes, over `duration` times its memory. It keeps `CHANCES`."""
-    root, beside = np.sqrt(CHANCES), np.eye(NODES, k=1) + np.eye(NODES, k=-1)
-    rates, modes = np.linalg.eigh((beside - np.diag(beside @ root / root)) / (LATENT[1] - LATENT[0]) ** 2)
+    root, rates, modes = _modes()
     return np.asarray(np.maximum((modes * np.exp(rates * duration)) @ modes.T * root / root[:, None], 0.0))
+
+
+@cache
+def _modes() -> tuple[Array, Array, Array]:
+    root, beside = np.sqrt(CHANCES), np.eye(NODES, k=1) + np.eye(NODES, k=-1)
+    return root, *np.linalg.eigh((beside - np.diag(beside @ root / root)) / (LATENT[1] - LATENT[0]) ** 2)
 
 
 @inlined

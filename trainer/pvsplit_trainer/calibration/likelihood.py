@@ -33,7 +33,7 @@ _LEAST_OCCUPANCY = 0.003  # nothing is ever ruled out
 _BLIND_WEIGHT = 0.2  # under unknown clouds, a row says more about the sky's model being wrong than about demand
 _NUDGE, _LONGEST_MOVE = 1e-3, 1.2  # in prior deviations
 _MOVE_LENGTHS = (0.4, 1, 2, 3.5)  # that are tried, since the curvature is only a guess
-_THREADS = 3  # A third of each pass holds the GIL, so more would only wait. A fleet's worker asks for one.
+_THREADS = 3  # A third of each pass holds the GIL, so more would only wait.
 # Factors on the regimes' spreads, on how long a sky lasts, and on the noise that slows the routine's learning.
 _SPREAD_ALLOWANCE, _TIME_ALLOWANCE, _NOISE_ALLOWANCE = 1.3, 1.6, 6.0
 _DISTANT_OPENNESS = 0.5  # distant irradiance tells about half of what the sky does
@@ -115,7 +115,9 @@ class _Learner:
                 best, self.x = height, trial
 
     def _log_densities(self, points: list[Array]) -> list[Array]:
-        with ThreadPoolExecutor(1 if os.environ.get("OMP_NUM_THREADS") == "1" else _THREADS) as pool:
+        if os.environ.get("OMP_NUM_THREADS") == "1":  # as in a fleet's worker
+            return [self._run(point)[0] for point in points]
+        with ThreadPoolExecutor(_THREADS) as pool:
             return [rows for rows, _ in pool.map(self._run, points)]
 
     def _run(self, x: Array) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ from pvsplit_trainer.report.report_data import report_data
 from pvsplit_trainer.splitting import Split, split
 
 _ENOUGH_IRRADIANCE = 0.9  # of the rows in daylight; a site with that much needs no neighbours
+_NEARLY_ALL = 0.995
 _NO_PLANT = 0.1  # of the next era's size
 
 
@@ -34,19 +35,27 @@ def work_on(job: Job) -> Success:
             return _with_neighbours(job, data, sky)
         except InputError as error:  # the site passed the checks on its own, so its neighbours must not fail it
             doubts = (f"The neighbours' sky was not used. Taken as this site's irradiance, it was refused: {error}",)
-    found = split(data, job.site, job.settings, checks=job.checks, hindsight=job.estimates)
-    alone = _success(job, data, found, "own" if _measured_share(data, job) else "none", ())
+    rough = None if job.estimates else _hourly(data)
+    found = split(data, job.site, job.settings, checks=job.checks, rough=rough)
+    alone = _success(job, data, rough or data, found, "own" if _measured_share(data, job) else "none", ())
     quality = replace(alone.quality, doubts=alone.quality.doubts + doubts)
     return replace(alone, quality=quality, view=_view(job, data, found))
+
+
+def _hourly(data: Measurements) -> Measurements:
+    """The summary needs only sums, and hourly means give those in a part of the time, unless gaps would spoil them."""
+    hourly = data.coarsened(3600.0, share=1.0)
+    kept_s, known_s = (np.isfinite(rows.net_kw).sum() * rows.step_s for rows in (hourly, data))
+    return hourly if kept_s >= _NEARLY_ALL * known_s else data
 
 
 def _with_neighbours(job: Job, data: Measurements, sky: SharedSky) -> Success:
     """The plant is fitted to the neighbours' sky alone. Only the series then takes the site's meter as a witness."""
     own_wm2, has_own = data.column("ghi_wm2"), bool(_measured_share(data, job))
     lit = replace(data, frame=data.frame.assign(ghi_wm2=np.where(np.isnan(own_wm2), sky.ghi_wm2(data), own_wm2)))
-    found = split(lit, job.site, job.settings, checks=job.checks, hindsight=job.estimates)
+    found = split(lit, job.site, job.settings, checks=job.checks, rough=None if job.estimates else lit)
     found = replace(found, table=table_under(sky, data, found))
-    success = _success(job, lit, found, "both" if has_own else "neighbours", sky.neighbours)
+    success = _success(job, lit, lit, found, "both" if has_own else "neighbours", sky.neighbours)
     return replace(success, model=_standing_alone(success.model, len(sky.neighbours), has_own))
 
 
@@ -62,9 +71,13 @@ def _standing_alone(model: Model, neighbours: int, has_own: bool) -> Model:
     )
 
 
-def _success(job: Job, data: Measurements, found: Split, irradiance: str, neighbours: tuple[str, ...]) -> Success:
+def _success(
+    job: Job, data: Measurements, rows: Measurements, found: Split, irradiance: str, neighbours: tuple[str, ...]
+) -> Success:
+    """`rows` are those of the table: the data, or its means."""
     model, screening = found.trained.model, found.trained.screening
-    verdict = report_data(model, data, screening, found.table).verdict
+    at_that_step = replace(screening, data=screening.data.coarsened(rows.step_s))
+    verdict = report_data(model, rows, at_that_step, found.table).verdict
     codes = tuple(finding.code for finding in screening.findings)
     eras, known = screening.history.eras, found.table.dropna(subset=["pv_kw", "load_kw"])
     facts = Facts(
@@ -73,8 +86,8 @@ def _success(job: Job, data: Measurements, found: Split, irradiance: str, neighb
         last_day=f"{data.frame.index[-1]:%Y-%m-%d}",
         pv_since=str(eras[1].first) if len(eras) > 1 and eras[0].size <= _NO_PLANT * eras[1].size else None,
         changes=tuple(_change(before, after) for before, after in pairwise(eras)),
-        pv_kwh=float(known["pv_kw"].sum()) * data.step_s / 3600,
-        demand_kwh=float(known["load_kw"].sum()) * data.step_s / 3600,
+        pv_kwh=float(known["pv_kw"].sum()) * rows.step_s / 3600,
+        demand_kwh=float(known["load_kw"].sum()) * rows.step_s / 3600,
         irradiance=irradiance,
         neighbours=neighbours,
         pv_may_hide=verdict.pv_may_hide,

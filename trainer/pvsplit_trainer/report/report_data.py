@@ -56,7 +56,7 @@ def report_data(
     sound = _averaged(metered(screening.data), model) if estimated is None else metered(screening.data)
     by_day = ~QualityView(sound, model.site).dark
     irradiance_share = float(np.isfinite(sound.column("ghi_wm2"))[by_day].sum() / max(by_day.sum(), 1))
-    table = estimate(model, sound) if estimated is None else estimated.loc[sound.frame.index]
+    table = estimate(model, sound) if estimated is None else estimated.reindex(sound.frame.index)
     table = table.assign(ghi_wm2=sound.column("ghi_wm2")).set_axis(_solar_time(sound, model))
     width_kw = (table["pv_high_kw"] - table["pv_low_kw"])[by_day].dropna()
     table = table.dropna(subset=["pv_kw", "load_kw"])
