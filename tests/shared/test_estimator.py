@@ -13,6 +13,7 @@ from pvsplit_shared.estimator import Estimator
 from pvsplit_shared.estimator_state import EstimatorState
 from pvsplit_shared.model_file import load_model
 from pvsplit_shared.physics.design import design_matrix
+from pvsplit_shared.physics.sun import sun_vectors
 from pvsplit_shared.records import parse_record
 from pvsplit_shared.status import Status
 from pvsplit_trainer.estimation import estimate
@@ -204,3 +205,22 @@ def test_an_absurd_meter_reading_is_set_aside_and_tripled_demand_is_not():
     data = simulated(days=7, step_s=60)
     load_kw = data.frame["p_kw"] + data.frame["pv_kw"]
     assert estimate(MODEL, changed(data, p_kw=3 * load_kw - data.frame["pv_kw"]))["load_kw"].notna().all()
+
+
+@pytest.mark.parametrize("step_s", [1, 900])
+def test_a_sun_that_grazes_the_horizon_leaves_no_nan_behind(step_s):
+    """Its clear-sky power passes through the smallest numbers that a float can hold."""
+    estimator, sunset_s = Estimator(MODEL, step_s), 1_750_534_000.0
+    time_s = sunset_s + np.arange(-2400.0, 600.0)
+    lit = sun_vectors(time_s + step_s / 2, MODEL.site.latitude_deg, MODEL.site.longitude_deg)[:, 2] > 0
+    for last_s in time_s[lit][-1] + np.arange(-2, 1, 0.05):
+        estimator.step(last_s, 0.5 + last_s % 1, math.nan, 20.0)
+    noon = estimator.step(NOON_S + 86400, -20.0, 750.0, 20.0)
+    assert not lit[-1] and noon.pv_low_kw < noon.pv_kw < noon.pv_high_kw
+
+
+def test_a_thermometer_that_comes_late_does_not_make_a_steady_meter_seem_stale():
+    estimator = Estimator(MODEL, 1)
+    estimator.step(NOON_S, -20.0, 800.0, math.nan)
+    now = estimator.step(NOON_S + 1, -20.0, 800.0, 40.0)
+    assert now.load_kw == pytest.approx(now.pv_kw - 20)

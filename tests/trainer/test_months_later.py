@@ -9,7 +9,7 @@ import pytest
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.estimator import Estimator
 from pvsplit_shared.model import Site
-from pvsplit_shared.model_file import MAX_BYTES, model_text
+from pvsplit_shared.model_file import MAX_BYTES, model_text, parse_model
 from pvsplit_shared.simulation.events import Event, Mishap
 from pvsplit_shared.simulation.site import Roof, Scenario
 from pvsplit_shared.simulation.weather import SATELLITE, WEATHER_MODEL, Climate
@@ -137,3 +137,19 @@ def test_an_earlier_model_keeps_the_shade_of_a_season_that_the_data_lacks():
     high = slice(5, None)  # from 37° up
     assert kept.plant.shading[high] == first.plant.shading[high] != fresh.plant.shading[high]
     assert kept.fusion.novelty[-1] == 0 < fresh.fusion.novelty[-1]
+
+
+def test_a_tree_that_shades_only_the_pyranometer_is_learnt_as_that():
+    scenario = Scenario(climate=Climate(cloudiness=-0.5))
+    data = simulated(scenario, 60, 600, "2025-09-15")
+    east, _, up = data.sun(scenario.site).T
+    behind_tree = (east < 0) & (up > 0.12) & (up < 0.25)
+    data = replace(data, frame=data.frame.assign(ghi_wm2=data.frame["ghi_wm2"] * np.where(behind_tree, 0.4, 1)))
+    model = trained(scenario, days(data, 0, 50))
+    without = replace(model, plant=replace(model.plant, sensor_shade=((0.0,),) * len(model.plant.sensor_shade)))
+    tested = behind_tree & (data.time_s > data.time_s[0] + 50 * 86400)
+    error_kw, plain_error_kw = (
+        (estimate(each, data)["pv_model_kw"] - data.frame["pv_kw"])[tested].abs().mean() for each in (model, without)
+    )
+    assert error_kw < 0.6 * plain_error_kw
+    assert parse_model(model_text(model)) == model

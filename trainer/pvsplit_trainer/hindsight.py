@@ -11,7 +11,7 @@ from pvsplit_trainer.calibration.samples import observed
 from pvsplit_trainer.estimation import table_of
 from pvsplit_trainer.measurements import Measurements
 
-_NARROWING = 0.93  # of the band. Both readings know the row itself, so their errors are much alike.
+_NARROWING = 0.95  # of the band. Both readings know the row itself, so their errors are much alike.
 _WARM_UP_S = 30 * 86400.0  # the trends learn within this time
 
 

@@ -38,7 +38,7 @@ _DISPUTED = 0.08  # of the plant model's variance
 _HIDDEN_DEPARTURE, _HIDDEN_NEW_DEPARTURE = 0.3, 0.5  # of demand's usual scatter, and more in a season not seen
 _NEW_SEASON_BIAS = 0.06
 # Of what demand can do unnoticed: under a measured sky, under distant irradiance, and with none.
-_HIDING, _DISTANT_HIDING, _BLIND_HIDING = 0.72, 0.95, 1.3
+_HIDING, _DISTANT_HIDING, _BLIND_HIDING = 0.72, 0.88, 1.3
 _LEAST_ERROR = 0.001  # of the plant's size
 
 

@@ -12,7 +12,7 @@ from pvsplit_shared.simulation.site import PAPER_SITE, Scenario
 from pvsplit_trainer.estimation import estimate
 from pvsplit_trainer.learning import policy
 from pvsplit_trainer.learning.policy import decide
-from pvsplit_trainer.learning.schedule import is_due
+from pvsplit_trainer.learning.schedule import is_due, next_due_day
 from tests.support.sites import simulated
 
 START_S, DAY_S = pd.Timestamp("2025-05-01", tz="UTC").timestamp(), 86400
@@ -135,3 +135,13 @@ def test_a_mistake_that_has_been_mended_does_not_bar_the_first_model():
     data.frame.loc[data.time_s < at(28), "p_kw"] *= -1
     assert "sign" in decide(None, until(data, 20), PAPER_SITE).reason
     assert decide(None, data, PAPER_SITE).model.capacity.kwp == pytest.approx(PLAIN.capacity_kwp, rel=0.15)
+
+
+def test_a_round_is_due_sooner_while_the_sun_moves_onto_new_paths():
+    def wait_days(start):
+        data = simulated(PLAIN, days=60, step_s=3600, start=start)
+        today = int(data.time_s[-1] // DAY_S) + 1
+        return next_due_day(decide(None, data, PAPER_SITE), today) - today
+
+    assert wait_days("2025-02-01") == 10  # into spring
+    assert wait_days("2025-04-22") == 30  # back along the paths of May, so only the data's growth counts

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.physics.planes import normals
+from pvsplit_trainer.base_load import base_load_kw
 from pvsplit_trainer.checks.quality_view import Mask, QualityView, Rows
 
-_BASE_QUANTILE, _BASE_WINDOW = 0.1, "15D"  # of net power in the dark
+_BASE_QUANTILE = 0.1  # of net power in the dark
 _USUAL_TILT_DEG, _DIFFUSE_SHARE = 25.0, 0.2
 _EDGE_QUANTILE, _TOP_QUANTILE = 0.85, 0.97  # of the days: a fine one, and the finest but for strays
 _NEAR_DAYS, _FEWEST_DAYS = 21, 10
@@ -46,9 +47,8 @@ class ClearHours:
 def clear_hours(survey: QualityView) -> ClearHours | None:
     """None if the meter never falls below its base load."""
     view = QualityView.of_meter(survey.data, survey.site, 3600)
-    net_kw, night = pd.Series(view.data.net_kw, view.data.frame.index), view.clear_wm2 == 0
-    base_kw = net_kw.where(night).rolling(_BASE_WINDOW, center=True, min_periods=1).quantile(_BASE_QUANTILE)
-    taken_kw = (base_kw.interpolate(limit_direction="both").fillna(0.0).clip(lower=0) - net_kw).to_numpy()
+    night = view.clear_wm2 == 0
+    taken_kw = base_load_kw(view.data, night, _BASE_QUANTILE).clip(0) - view.data.net_kw
     clear_kw = _clear_kw(view, taken_kw)
     rows = pd.DataFrame({"clear": clear_kw, "busy": np.where(night, -taken_kw, np.nan)}, view.day)
     peak_kw = rows["clear"].groupby(level=0).max()

@@ -36,7 +36,7 @@ def show(*, keep_running: bool) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up as after Ctrl-C
     _say(f"Simulating {_SCENARIO.capacity_kwp:g} kWp on five roofs, under moving clouds, with four households.")
     past, future = _simulated_site()
-    _say("Training on the net meter and the pyranometer alone. A first run also compiles, which takes a minute.")
+    _say("Training on the net meter and the pyranometer alone. A first run also compiles, which takes some seconds.")
     trained = train(past, _SCENARIO.site, MethodSettings())
     _say(*training_lines(trained), sep="\n")
     _show_learning(past.coarsened(_LEARNING_STEP_S), future.coarsened(_LEARNING_STEP_S))

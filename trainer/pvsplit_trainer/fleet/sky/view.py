@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
-from pvsplit_shared.physics.clear_sky import clear_sky_means_wm2
 from pvsplit_trainer.fleet.intervals import means_over
 from pvsplit_trainer.measurements import Measurements
 
@@ -61,7 +60,7 @@ class SkyView:
 
 
 def clear_sky_wm2(data: Measurements, site: Site) -> Array:
-    return clear_sky_means_wm2(data.time_s, float(data.step_s), float(site.latitude_deg), float(site.longitude_deg))
+    return data.under_clear_sky(site).column("ghi_wm2")
 
 
 def daylight(data: Measurements, site: Site) -> Measurements:

@@ -8,11 +8,11 @@ import pandas as pd
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
 from pvsplit_shared.physics.plant import plant_kw
+from pvsplit_trainer.base_load import base_load_kw
 from pvsplit_trainer.fleet.sky.view import ERRORS, FINEST_STEP_S, SkyView, clear_sky_wm2, daylight
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.splitting import Period, Split
 
-_BASE_QUANTILE, _BASE_WINDOW = 0.25, "15D"  # of net power in the dark
 _SMALL_GAPS = 0.02  # of the daylight: so little is not worth filling from the meter
 _KNOTS = np.linspace(0, 1.2, 7)  # the clear-sky indices at which the plant's power is tabulated
 _CLEAR = 5  # the knot of a clear sky
@@ -69,10 +69,10 @@ def view_of(data: Measurements, site: Site, found: Split) -> SkyView | None:
 def meter_view(data: Measurements, site: Site, curves: PowerCurves) -> SkyView:
     """Over the site's `daylight`, with NaN where the meter says nothing, as while a battery holds it at zero."""
     coarse, rows = data.coarsened(FINEST_STEP_S), daylight(data, site)
-    dark_kw = pd.Series(coarse.net_kw, coarse.frame.index).where(clear_sky_wm2(coarse, site) == 0)
-    base_kw = dark_kw.rolling(_BASE_WINDOW, center=True, min_periods=1).quantile(_BASE_QUANTILE)
-    base_kw = base_kw.interpolate(limit_direction="both").fillna(0.0)  # with no night, demand is at least nil
-    error = np.fmax((dark_kw - base_kw).clip(lower=0).mean(), _LEAST_LOAD * curves.size_kw) / curves.clear_kw
+    dark = clear_sky_wm2(coarse, site) == 0
+    base_kw = pd.Series(base_load_kw(coarse, dark), coarse.frame.index)
+    load_kw = (coarse.net_kw - base_kw)[dark].clip(lower=0).mean()
+    error = np.fmax(load_kw, _LEAST_LOAD * curves.size_kw) / curves.clear_kw
     index = curves.index(base_kw[rows.frame.index].to_numpy() - rows.net_kw)
     telling = (np.abs(rows.net_kw) >= curves.idle_kw) & (error < ERRORS[-1])
     return SkyView(rows.time_s, rows.step_s, np.where(telling, index, np.nan), np.where(telling, error, np.nan))

@@ -3,16 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Plant, Site
+from pvsplit_trainer.base_load import base_load_kw
 from pvsplit_trainer.measurements import Measurements, evenly_chosen
 from pvsplit_trainer.methods.auto.regression import bounded_minimum, normal_equations
 from pvsplit_trainer.methods.auto.unknowns import Parts, Unknowns
 
-_BASE_QUANTILE, _BASE_WINDOW = 0.25, "15D"  # of net power in the dark
 _ENVELOPE_QUANTILE = 0.9  # even dull seasons have a tenth of their hours clear and with little demand
 _MOST_ROWS = 8000
 _ROUNDS, _REWEIGHTINGS = 3, 6
@@ -25,10 +24,8 @@ _PARTS = Parts(shading=0.24, smoothing=False, clipping=False, sensor_shade=False
 def envelope_plant(data: Measurements, site: Site, base: Plant, idle_kw: float) -> Plant:
     """A quantile regression, by iteratively reweighted Gauss-Newton steps, under the priors of the usual fit."""
     clear = data.under_clear_sky(site)
-    net_kw, dark = pd.Series(data.net_kw, data.frame.index), clear.column("ghi_wm2") == 0
-    base_kw = net_kw.where(dark).rolling(_BASE_WINDOW, center=True, min_periods=1).quantile(_BASE_QUANTILE)
-    # With no night at all, demand is nowhere lower than zero.
-    taken_kw = (base_kw.interpolate(limit_direction="both").fillna(0.0) - net_kw).to_numpy()
+    dark = clear.column("ghi_wm2") == 0
+    taken_kw = base_load_kw(data, dark) - data.net_kw
     rows = np.flatnonzero(~dark & (np.abs(data.net_kw) >= idle_kw))
     every = len(rows) // _MOST_ROWS + 1
     rows = rows[evenly_chosen(np.arange(len(rows)), 1 / every)]
