@@ -20,7 +20,7 @@ from tests.support.sites import simulated
 
 METERED_TOGETHER = ("reunion", "sydney", "rye")
 COMPOSED = ("basel", "basel_battery", "basel_business", "basel_quarter", "berkeley")
-METER_ONLY = ("meter_only/aargau", "meter_only/konstanz", "meter_only/san_diego")
+METER_ONLY = ("aargau", "konstanz", "san_diego")
 FIRST_DAYS = 21
 _SYDNEY, _MILD = Site(-33.9, 151.2, 30), Climate(-0.5, 1.6, 18)
 
