@@ -137,6 +137,10 @@ class Soak(Gateway):
         self._judge = Thread(target=self._judge_all, args=(daemon.process.stdout,), daemon=True)
         self._judge.start()
         self._await(lambda now: now.valid)
+        # The first change of model takes memory once, which is no leak.
+        other = next(model for model in self._models if checksum(model)[:8] != self.oracle.latest.model.id)
+        save_model(other, self.folder / "model.json")
+        self._await(lambda now: now.model.id == checksum(other)[:8])
 
     def _judge_all(self, stream):
         with stream, suppress(EOFError):

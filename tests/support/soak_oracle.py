@@ -14,7 +14,7 @@ from tests.support.devices import Unit, sdm630, smp, xy_md02
 from tests.support.json_devices import Speaker
 
 CYCLE_S, TIMEOUT_S, MAX_AGE_S, FROZEN_S = 0.004, 0.03, 0.1, 0.1
-_HANDOVER_KW = 0.002  # A new model may inherit from the old one a cycle before that has run its last.
+_ROUNDING_KW = 1e-4
 _TRANSIT_S = 1.0  # The gateway dates a message by its arrival, and on a loaded machine the broker may be this slow.
 
 # A device's first value, its resolution, how many values it counts through, and its registers.
@@ -118,5 +118,5 @@ class Oracle:
         net_kw = now.value(Role.METER) - now.value(Role.BATTERY)
         expected = self._reference.step(now.time_s, net_kw, now.value(Role.PYRANOMETER), now.value(Role.THERMOMETER))
         for got, wanted in ((now.pv_kw, expected.pv_kw), (now.load_kw, expected.load_kw)):
-            if not (math.isclose(got, wanted, abs_tol=_HANDOVER_KW) or (math.isnan(got) and math.isnan(wanted))):
+            if not (math.isclose(got, wanted, abs_tol=_ROUNDING_KW) or (math.isnan(got) and math.isnan(wanted))):
                 yield f"the estimate is {got}, and should be {wanted}"

@@ -72,6 +72,7 @@ class Cycle:
         )
 
     def _estimate(self, model: ActiveModel, tick: Tick, row: tuple[float, float, float, float]) -> Estimate:
+        model.take_over()
         with model.stepping:
             self._hand_over_to(model.estimator.judge)
             estimate = model.estimator.step(tick.time_s, *row)

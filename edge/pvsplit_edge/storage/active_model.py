@@ -25,6 +25,14 @@ class ActiveModel:
     facts: ModelFacts
     estimator: Estimator
     stepping: Lock = field(default_factory=Lock)  # held during a step, so that no half-stepped state is saved
+    predecessors: list["ActiveModel"] = field(default_factory=list)  # the one that it has yet to inherit from, if any
+
+    def take_over(self) -> None:
+        """Called just before a step, since the model before it may run on until then."""
+        with self.stepping:
+            if self.predecessors:
+                with (earlier := self.predecessors.pop()).stepping:
+                    self.estimator.inherit(earlier.estimator)
 
     def recall(self) -> Remembered:
         with self.stepping:
@@ -92,8 +100,8 @@ class ModelWatcher:
                     active.estimator.state = remembered.state
             active.estimator.memory = remembered.memory  # After a crash it is the newer of the two.
         elif self.active and self.active.model is not model and same_place(self.active.model.site, model.site):
-            with self.active.stepping:
-                active.estimator.inherit(self.active.estimator)
+            self.active.take_over()  # if it never ran
+            active.predecessors.append(self.active)
         self._state.adopt(model.capacity.kwp)
         self.active = active
 
