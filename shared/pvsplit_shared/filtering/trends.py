@@ -35,7 +35,7 @@ _FREEDOM = 3.0  # of Student's t, so that an unusual hour moves little
 # beam along a path of the sun that it did not see.
 _DAY_GAIN_ERROR, _SHADE_ERROR, _NEW_SHADE_ERROR = 0.015, 0.03, 0.16
 _LEAST_BIAS, _MOST_LEARNT_BIAS = 0.02, 0.04  # beyond that, demand that follows the sun would pass for lost PV
-_MOST_BLIND_BIAS = 0.03  # with no irradiance, so would a spell of dull weather
+_BLIND_SHARE = 0.75  # of that bias is followed with no irradiance, where dull weather too would pass for lost PV
 _LARGE_DEMAND = 0.25  # of the plant's size, as a mean
 _SKY_BIAS = 0.4  # of its spread: irradiance from afar also errs with the season
 _HEATING_BELOW_C, _COOLING_ABOVE_C, _TEMPERATURE_SCALE_K = 15.0, 20.0, 10.0
@@ -98,7 +98,7 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
         demand_kw = np.mean(np.array(fusion.occupancy) @ fusion.levels_kw)
         clarity = 1 / math.hypot(1, demand_kw / (_LARGE_DEMAND * fusion.size_kw))
     listens = clarity**2 * (fusion.trust > 0)
-    bias = min(max(fusion.bias, _LEAST_BIAS), _MOST_LEARNT_BIAS if fusion.uses_irradiance else _MOST_BLIND_BIAS)
+    bias = min(max(fusion.bias, _LEAST_BIAS), _MOST_LEARNT_BIAS) * (1.0 if fusion.uses_irradiance else _BLIND_SHARE)
     return Trends(
         max(_BLOCK_S, step_s),
         listens * math.hypot(bias, _SKY_BIAS * fusion.witness.spread),
