@@ -127,3 +127,10 @@ def test_a_kettle_under_a_steady_sky_is_demand():
     boiling = estimator.step(NOON_S + 2000, -4.0, 250.0, 15.0)
     assert boiling.status == Status.OK
     assert boiling.load_kw - now.load_kw > 1.5
+
+
+@pytest.mark.parametrize("factor", [0.35, 0.6, 0.8, 1.45, 2.0])
+def test_a_plant_that_is_mended_after_months_is_sound_again(factor):
+    event = Event(Mishap.DEAD_STRING, day_s(2), day_s(300), factor)
+    rows = run(replace(FAIR, events=(event,)), days=330, step_s=3600).query("day > 310 and true_pv_kw > 0")
+    assert (rows["status"] == "ok").mean() > 0.97 and nrmse(rows) < 2.5

@@ -113,12 +113,27 @@ def _learn(layers: Layers, sample: Sample, scene: Scene, step_s: float) -> None:
     for condition in range(CONDITIONS):
         if not results[PINNED, condition]:
             belief.copy(layers.updated[condition], layers.beliefs[condition])
+    _mind_the_gain(layers, leader)
     if leader == OTHER_SOURCE or results[PINNED, leader] or (leader == ADDED and sample.cos_zenith > 0):
         return
     if WAKING_HOURS[0] < sample.local_s % DAY_S / 3600 < WAKING_HOURS[1]:
         log_scale = state.log_scale + min(step_s, 1800.0) / _SCALE_TIME_S * results[SCORE, leader]
         state.log_scale = min(max(log_scale, _LOG_SCALE_RANGE[0]), _LOG_SCALE_RANGE[1])
     teach_trends(layers, sample, scene, leader)
+
+
+@inlined
+def _mind_the_gain(layers: Layers, leader: int) -> None:
+    """Under a changed plant, the slow gain refines that condition's own. So when the condition ends, it is put back.
+
+    Otherwise a mended plant could pass for a gain on top of a lasting loss, and stay flagged.
+    """
+    state, mean = layers.state[0], layers.trends.mean
+    if state.leader <= ADDED:
+        state.sound_gain = mean[trends.GAIN]
+    elif leader != state.leader:
+        mean[trends.GAIN] = state.sound_gain
+    state.leader = leader
 
 
 @inlined

@@ -38,6 +38,8 @@ _FIRST_STATE = record(
     battery_s=-math.inf,  # when the meter was last held at zero in the dark
     changed_s=0,  # for how long the plant has not been the model's
     log_likelihood=0,
+    leader=0,  # of the conditions
+    sound_gain=0,  # the slow gain from before the plant changed
 )
 
 _Stack = Annotated[Array, Form(4, width=NODES)]

@@ -18,7 +18,7 @@ from pvsplit_shared.model import DAILY_HARMONICS, ROUTINE_TERMS, WEEKLY_HARMONIC
 
 _KNOTS, _FIRST_KNOT_H, _LAST_KNOT_H = 10, 4.5, 19.5  # of the gain by time of day
 # The plant's states, which lower the meter's reading...
-_MODEL_ERROR, _GAIN, _DAY_GAIN, _UNSEEN, _SHADE = range(5)
+_MODEL_ERROR, GAIN, _DAY_GAIN, _UNSEEN, _SHADE = range(5)
 _NEW_SHADE = _SHADE + _KNOTS
 # ...and demand's, which raise it. The routine's terms come last.
 _WANDER = _NEW_SHADE + _KNOTS
@@ -88,7 +88,7 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
     times_s = np.full(STATES, np.inf)
     times_s[[_MODEL_ERROR, _WANDER]] = fusion.slow_error_time_s, 7200.0
     times_s[[_DAY_SWING, _DAY_LEVEL, _DAY_GAIN]] = np.array([0.7, 1.5, 2.0]) * DAY_S
-    times_s[[_GAIN, _UNSEEN, _SOLAR_GAIN]] = 4 * _MONTH_S
+    times_s[[GAIN, _UNSEEN, _SOLAR_GAIN]] = 4 * _MONTH_S
     times_s[_SHADE:_NEW_SHADE], times_s[_NEW_SHADE:_WANDER] = 20 * DAY_S, _MONTH_S  # the sun's path moves on
     drifts_kw2 = np.r_[np.zeros(LEVEL), np.square(routine.term_drifts_kw) / _MONTH_S]
     sky = fusion.witness if fusion.uses_irradiance else fusion.weather
@@ -160,7 +160,7 @@ def expect(trends: Trends, sample: Sample, power_kw: float, horizontal_sun: floa
     beam_kw = power_kw * (0.7 if math.isnan(sample.model_kw) else min(max(2 * sample.clear_sky_index - 0.6, 0.15), 1.0))
     # Obstacles stand near the horizon.
     new_shade_kw = beam_kw * trends.new_shade_error * sample.novelty * (1.5 - 1.25 * sample.cos_zenith)
-    regressors[_GAIN], regressors[_DAY_GAIN] = trends.gain_error * power_kw, trends.day_gain_error * power_kw
+    regressors[GAIN], regressors[_DAY_GAIN] = trends.gain_error * power_kw, trends.day_gain_error * power_kw
     regressors[_UNSEEN] = trends.unseen_kwp * horizontal_sun
     hour = 24 * turn / (2 * math.pi)
     place = min(max((hour - _FIRST_KNOT_H) / (_LAST_KNOT_H - _FIRST_KNOT_H), 0.0), 1 - 1e-9) * (_KNOTS - 1)
@@ -168,7 +168,7 @@ def expect(trends: Trends, sample: Sample, power_kw: float, horizontal_sun: floa
     for first, error_kw in ((_SHADE, trends.shade_error * beam_kw), (_NEW_SHADE, new_shade_kw)):
         regressors[first + knot], regressors[first + knot + 1] = (1 - onward) * error_kw, onward * error_kw
     extra_kw = extra_kw2 = 0.0
-    active = (_GAIN, _DAY_GAIN, _UNSEEN, _SHADE + knot, _SHADE + knot + 1, _NEW_SHADE + knot, _NEW_SHADE + knot + 1)
+    active = (GAIN, _DAY_GAIN, _UNSEEN, _SHADE + knot, _SHADE + knot + 1, _NEW_SHADE + knot, _NEW_SHADE + knot + 1)
     for at in active:
         extra_kw += regressors[at] * mean[at]
         for other in active:
