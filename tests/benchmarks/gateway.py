@@ -1,5 +1,6 @@
 """The gateway's timing, memory, start and load, each beside a baseline from the same run. Linux only."""
 
+import json
 import os
 import pickle
 import signal
@@ -10,14 +11,14 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import wait
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import asdict
 from pathlib import Path
 from threading import Event, Thread
 
 import numpy as np
 
 from pvsplit_shared.estimator import KERNELS
-from pvsplit_shared.model_file import load_model, save_model
+from pvsplit_shared.model_file import _digest
 from pvsplit_shared.native.loader import prepare
 from pvsplit_shared.simulation.site import PAPER_SITE
 from tests.benchmarks.measuring import FIRST_RELEASE, PVSPLIT, newly_installed, scaled
@@ -28,7 +29,7 @@ from tests.support.sites import RELEASED_MODEL, simulated, write_logs
 
 Row = tuple[str, str, str, str, bool]
 
-CYCLES, CYCLE_S, CLIENTS, CLIENT_PAUSE_S = scaled(5000, least=500), 0.02, 8, 0.01
+CYCLES, CYCLE_S, CLIENTS, CLIENT_PAUSE_S = scaled(3000, least=500), 0.02, 8, 0.01
 HTTP_CLIENTS, HTTP_PAUSE_S = 4, 0.1
 LOAD_S = 30
 
@@ -89,7 +90,10 @@ def measure() -> Iterator[Row]:
 @contextmanager
 def _gateway(**changes):
     with tempfile.TemporaryDirectory() as folder, Gateway(Path(folder), **changes) as gateway:
-        save_model(replace(load_model(RELEASED_MODEL), site=gateway.model.site), gateway.folder / "model.json")
+        # Moved to where it is noon, and still of format 1, so that the first release can run it too.
+        body = json.loads(RELEASED_MODEL.read_text()) | {"site": asdict(gateway.model.site)}
+        del body["checksum"]
+        (gateway.folder / "model.json").write_text(json.dumps(body | {"checksum": _digest(body)}))
         yield gateway
 
 

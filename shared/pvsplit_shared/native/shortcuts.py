@@ -2,9 +2,12 @@
 
 import gc
 import sys
+from functools import cache
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba.core import codegen, event, postproc, transforms
+from numba.core.typing import npydecl
 
 
 def leave_out_needless_work() -> None:
@@ -18,6 +21,10 @@ def leave_out_needless_work() -> None:
     codegen.JITCPUCodegen.set_env = lambda *_: None
     postproc.PostProcessor.run = _without_lifetimes
     event.start_event = event.end_event = lambda *_, **__: None  # Nothing listens.
+    llvm.ModuleRef.verify = lambda _: None  # It would check each function again within each of its callers.
+    # Each operator on two numbers is first tried as one on arrays, which searches the same list every time.
+    search = cache(npydecl.ufunc_find_matching_loop)
+    npydecl.ufunc_find_matching_loop = lambda ufunc, kinds: search(ufunc, tuple(kinds))
 
 
 def _without_lifetimes(processor: Any, *_: object, **__: object) -> None:

@@ -1,5 +1,6 @@
 """Runs jobs on this machine's cores."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -14,6 +15,7 @@ from pvsplit_trainer.fleet.worker import run_job
 from pvsplit_trainer.kernels import prepare_kernels
 
 _DEATHS_PER_JOB = 2  # the first may be no fault of the site's
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # Python's usual 700 make it search all that was imported, over and over
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -69,6 +71,7 @@ def _start_worker(lifeline: Connection) -> None:
     """One thread for each worker, and an end as soon as the caller stops or is killed."""
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
     def leave_with_the_caller() -> None:
         try:
