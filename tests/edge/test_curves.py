@@ -97,6 +97,15 @@ def test_the_recent_cycles_are_bounded_and_unknown_is_null():
     assert (recent["pv_kw"][-2:], recent["p_kw"][-1]) == ([7.5, None], -5.25)
 
 
+def test_a_restart_changes_no_digit_of_a_cycle(context):
+    chance = random.Random(0)
+    shown = [at(second + chance.random() / 10, pv_kw=chance.random()) for second in range(200)]
+    with serving(*shown, context=context) as site:
+        before = document(site.port, "/api/recent")
+    with serving(at(201), context=context) as site:
+        assert {name: values[:-1] for name, values in document(site.port, "/api/recent").items()} == before
+
+
 def test_a_restart_changes_no_curve(context):
     shown = [at(second, pv_kw=second * 0.036) for second in range(450)]
     with serving(*shown) as site:

@@ -1,5 +1,6 @@
 """Mock Modbus devices on real sockets and ptys, which misbehave on demand. They share no code with the gateway."""
 
+import itertools
 import os
 import random
 import select
@@ -10,14 +11,17 @@ import time
 import tty
 from contextlib import suppress
 
-_ports = random.SystemRandom()
+# Below the range of outgoing connections, which could otherwise take a port while its server is down. For the same
+# reason each test process has ports of its own, and hands them out in turn.
+_WORKER, _WORKERS = int(os.getenv("PYTEST_XDIST_WORKER", "gw0")[2:]), int(os.getenv("PYTEST_XDIST_WORKER_COUNT", "1"))
+_OWN_PORTS = range(10_000 + _WORKER, 32_000, _WORKERS)
+_ports = itertools.cycle(random.SystemRandom().sample(_OWN_PORTS, len(_OWN_PORTS)))
 
 
 def free_port():
-    """Below the range of outgoing connections, which could otherwise take it while its server is down."""
     while True:
         with suppress(OSError), socket.socket() as probe:
-            probe.bind(("127.0.0.1", port := _ports.randrange(10_000, 32_000)))
+            probe.bind(("127.0.0.1", port := next(_ports)))
             return port
 
 

@@ -41,6 +41,7 @@ _QUARTER_S = 900  # Every time zone's midnight falls on a quarter of an hour.
 _CLOCK_SLACK = 1.02  # A time service that takes back a few seconds must not cost a slot.
 _RECENT_S = 900
 _LEAST_SPACING_S = 0.45  # Faster cycles are thinned, as no screen could show them.
+_DECIMALS = 6  # whether served or saved: a number that is rounded twice, in two ways, could change with a restart
 
 
 class History:
@@ -129,15 +130,15 @@ def _slot_json(slot: list[float]) -> str:
         column: round(energy_kwh * 3600 / known_s, 4) if 2 * known_s >= slot[_COVERED] else None
         for column, energy_kwh, known_s in zip(COLUMNS, slot[_ENERGIES], slot[_KNOWN], strict=False)
     }
-    totals = {name: round(slot[at], 6) for name, at in _TOTALS.items()}
+    totals = {name: round(slot[at], _DECIMALS) for name, at in _TOTALS.items()}
     return json.dumps({"time": iso_time(slot[_START]), "step_s": slot[_STEP], **means, **totals})
 
 
 def _columns_json(columns: Mapping[str, Iterable[float]]) -> str:
-    return "{" + ", ".join(f'"{name}": {numbers_json(values, 5)}' for name, values in columns.items()) + "}"
+    return "{" + ", ".join(f'"{name}": {numbers_json(values)}' for name, values in columns.items()) + "}"
 
 
-def numbers_json(values: Iterable[float], decimals: int) -> str:
+def numbers_json(values: Iterable[float]) -> str:
     """A short list, with null for unknown."""
-    texts = (f"{value:z.{decimals}f}".rstrip("0").rstrip(".") if math.isfinite(value) else "null" for value in values)
+    texts = (f"{value:z.{_DECIMALS}f}".rstrip("0").rstrip(".") if math.isfinite(value) else "null" for value in values)
     return f"[{','.join(texts)}]"

@@ -80,7 +80,7 @@ class HistoryFiles:
     def _write(self, path: Path, columns: tuple[str, ...], rows: list[list[float]]) -> None:
         if path not in self._foreign:
             head = json.dumps({"format": _MARK, "version": _FORMAT.version, "columns": columns}).removesuffix("}")
-            lines = ",\n".join(numbers_json(row, 6) for row in rows)
+            lines = ",\n".join(map(numbers_json, rows))
             self._folder.mkdir(parents=True, exist_ok=True)
             write_whole(path, f'{head}, "rows": [\n{lines}\n]}}\n')
 
