@@ -17,8 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 ENABLED = os.environ.get("PVSPLIT_JIT") != "0" and find_spec("numba") is not None
 
-# Sums may be reordered, for the sake of vectors. NaN and infinity stay as they are. So do divisions: the power of a
-# sun on the horizon can be so small that its reciprocal is infinite.
+# Sums may be reordered, for the sake of vectors. NaN, infinity and divisions stay as they are.
 _LIBERTIES = {"contract", "nsz", "reassoc"}
 _unregistered: list[Callable[..., Any]] = []
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.records import Within
@@ -111,6 +111,9 @@ class Routine:
             _check_shape(f"fusion.routine.{name}", getattr(self, name), ROUTINE_TERMS)
 
 
+IrradianceSource = Literal["site", "distant", "none"]
+
+
 @dataclass(frozen=True)
 class Fusion:
     """What was learnt of demand and of the plant model's error. With its defaults, the meter is not used.
@@ -155,6 +158,11 @@ class Fusion:
         _check_shape("fusion.transitions", self.transitions, PERIODS, regimes, regimes + 1)
         if self.novelty is not None:
             _check_shape("fusion.novelty", self.novelty, len(DECLINATION_KNOTS_DEG))
+
+    @property
+    def irradiance_source(self) -> IrradianceSource:
+        """Only irradiance from afar leaves a part of the sky open."""
+        return "none" if not self.uses_irradiance else "distant" if self.witness.spread else "site"
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pytest
 
 from pvsplit_shared.model import Constants, Plant, Site
 from pvsplit_shared.physics.design import design_matrix
-from pvsplit_shared.physics.irradiance import COS_ZENITH_FULL_BEAM
+from pvsplit_shared.physics.irradiance import COS_ZENITH_FULL_BEAM, clear_sky_ghi_wm2
 from pvsplit_shared.physics.planes import planes_deg
 from pvsplit_shared.physics.plant import plant_kw
 from pvsplit_shared.physics.sun import sun_vectors
@@ -138,3 +138,8 @@ def test_shade_takes_the_beam_only_where_the_table_has_it():
     east_only, south_only = ((1.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0),) * 9, ((1.0, 0.0),) * 9
     assert noon_kw([900.0], shading=east_only) == pytest.approx(noon_kw([900.0]))
     assert 0 < noon_kw([900.0], shading=south_only)[0] < 0.3 * noon_kw([900.0])[0]
+
+
+def test_the_clear_sky_on_the_horizon_is_zero_or_large_enough_to_divide_by():
+    light_wm2 = np.array([clear_sky_ghi_wm2(height) for height in np.linspace(0, 0.002, 2001)])
+    assert light_wm2[0] == 0 and light_wm2[light_wm2 > 0].min() > 1e-30

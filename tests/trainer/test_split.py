@@ -8,6 +8,8 @@ import pvsplit
 from pvsplit_shared.simulation.events import Event, Mishap
 from pvsplit_shared.simulation.site import PAPER_SITE, Scenario
 from pvsplit_trainer.cli import main
+from pvsplit_trainer.methods.settings import MethodSettings
+from pvsplit_trainer.splitting import split
 from tests.support.sites import simulated, write_plain_csv
 
 PLACE = ["--lat", "47.50685", "--lon", "7.519069"]
@@ -52,3 +54,11 @@ def test_where_the_plant_changed_each_period_gets_its_own_size(mishap, sizes):
     found = [period.model.capacity.kwp / scenario.capacity_kwp for period in table.periods]
     assert found == pytest.approx(sizes, abs=0.12)
     assert np.sqrt(((table["pv_kw"] - frame["pv_kw"]) ** 2).mean()) < 0.02 * scenario.capacity_kwp
+
+
+def test_hourly_means_are_each_split_once_across_a_change_and_give_the_same_energy():
+    data = simulated(Scenario(events=(Event(Mishap.NEW_PANELS, CHANGE.timestamp()),)), days=62, step_s=1800)
+    hourly = data.coarsened(3600.0, share=1.0)
+    found = split(data, PAPER_SITE, MethodSettings(), rough=hourly)
+    assert len(found.periods) == 2 and found.table.index.equals(hourly.frame.index)
+    assert found.table["pv_kw"].mean() == pytest.approx(data.frame["pv_kw"].mean(), rel=0.03)

@@ -15,9 +15,8 @@ from pathlib import Path
 
 from pvsplit_shared.errors import CompileError, InputError
 from pvsplit_trainer import commands
+from pvsplit_trainer.garbage import collect_garbage_seldom
 from pvsplit_trainer.messages import on_terminal
-
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -65,8 +64,8 @@ class _Version(argparse.Action):
 def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small: more threads only wait for each other, and change the last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if argv is None:  # The process is the command's own. Collecting garbage would take a tenth of a short run.
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    if argv is None:  # The process is the command's own.
+        collect_garbage_seldom()
         atexit.register(gc.freeze)
     args = _parser().parse_args(argv)
     try:

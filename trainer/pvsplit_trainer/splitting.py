@@ -35,7 +35,8 @@ class Period:
 
 @dataclass(frozen=True)
 class Split:
-    table: pd.DataFrame  # as from `estimate`, with a row for each row of the data
+    table: pd.DataFrame  # as from `estimate`, with a row for each of `rows`
+    rows: Measurements  # the data, or its means
     trained: Trained  # for the latest period; its screening is that of all the data
     periods: tuple[Period, ...]
 
@@ -58,7 +59,7 @@ def split(
     parts = zip([*earlier, latest], models, strict=True)
     periods = tuple(Period(part.frame.index[0], part.frame.index[-1], model) for part, model in parts)
     run, rows = (estimate_with_hindsight, data) if rough is None else (estimate, rough)
-    return Split(pd.concat([run(period.model, period.rows_of(rows)) for period in periods]), trained, periods)
+    return Split(pd.concat([run(period.model, period.rows_of(rows)) for period in periods]), rows, trained, periods)
 
 
 def _cut(data: Measurements, site: Site, changes: tuple[date, ...]) -> list[Measurements]:

@@ -106,7 +106,7 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
         clarity * _NEW_SHADE_ERROR,
         listens * _DAY_GAIN_ERROR,
         float(fusion.unseen_kwp),
-        _SOLAR_GAIN_SHARE * abs(fusion.levels_kw[0]) * (fusion.uses_irradiance and not fusion.witness.spread),
+        _SOLAR_GAIN_SHARE * abs(fusion.levels_kw[0]) * (fusion.irradiance_source == "site"),
         float(routine.day_kw),
         float(routine.swing),
         float(routine.wander),

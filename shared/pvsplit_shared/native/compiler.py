@@ -79,7 +79,7 @@ def _field(context: Any, builder: Any, pointer: _Pointer, table: Any, name: str)
 
 
 def _array(model: Any, builder: Any, address: Any, shape: list[Any], item_bytes: int) -> Any:
-    """numba's `populate_array` gives the same in thrice the instructions, and arrays are most of a kernel's text."""
+    """numba's `populate_array` gives the same in far more instructions, and arrays are most of a kernel's text."""
     array, strides = model.get_value_type()(None), [_WORD(item_bytes)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(length, strides[0]))

@@ -1,4 +1,4 @@
-"""Steps of numba that the compiler's process can do without. Leaving them out halves the time and changes no result."""
+"""Steps of numba that the compiler's process can do without. Leaving them out saves time and changes no result."""
 
 import gc
 import sys

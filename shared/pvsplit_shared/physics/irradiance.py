@@ -15,6 +15,8 @@ MIN_COS_ZENITH_DISC = 0.065
 # Where others cut the beam off at 87°, it fades out here, and then all light does, so that nothing jumps.
 COS_ZENITH_FULL_BEAM = math.cos(math.radians(85.0))
 COS_ZENITH_NO_BEAM = math.cos(math.radians(89.0))
+# Below this the clear sky gives under 1e-25 W/m², and soon numbers too small to square or to divide by.
+_LEAST_COS_ZENITH = 0.001
 
 
 @inlined
@@ -75,7 +77,7 @@ def temperature_derate(plane_wm2: float, temp_c: float, beta_k_per_wm2: float, g
 @inlined
 def clear_sky_ghi_wm2(cos_zenith: float) -> float:
     """Haurwitz (1945)."""
-    return 1098 * cos_zenith * math.exp(-0.059 / cos_zenith) if cos_zenith > 0 else 0.0
+    return 1098 * cos_zenith * math.exp(-0.059 / cos_zenith) if cos_zenith > _LEAST_COS_ZENITH else 0.0
 
 
 @inlined

@@ -33,29 +33,25 @@ _LEAST_OCCUPANCY = 0.003  # nothing is ever ruled out
 _BLIND_WEIGHT = 0.2  # under unknown clouds, a row says more about the sky's model being wrong than about demand
 _NUDGE, _LONGEST_MOVE = 1e-3, 1.2  # in prior deviations
 _MOVE_LENGTHS = (0.4, 1, 2, 3.5)  # that are tried, since the curvature is only a guess
-_THREADS = 3  # A third of each pass holds the GIL, so more would only wait.
+_THREADS = 3  # A part of each pass holds the GIL, so more would mostly wait.
 # Factors on the regimes' spreads, on how long a sky lasts, and on the noise that slows the routine's learning.
 _SPREAD_ALLOWANCE, _TIME_ALLOWANCE, _NOISE_ALLOWANCE = 1.3, 1.6, 6.0
-_DISTANT_OPENNESS = 0.5  # distant irradiance tells about half of what the sky does
+_OPENNESS = {"site": 0.0, "distant": 0.5, "none": 1.0}  # how much of the sky is left to the filter
 _SETTLING_DAYS = 5  # before them, the routine still shows its prior
 
 
 def fitted(base: Fusion, samples: Array, start: Fusion | None) -> Fusion:
     """`base` with all that is learnt."""
     learner = _Learner(Parameters(base, samples), base.step_s)
-    shares = _SHARES_UNDER_OPEN_SKY if _openness(base) else _ROUND_SHARES
-    for share in shares[-1:] if start and learner.start_from(_humbled(start, -_openness(start))) else shares:
+    openness = _OPENNESS[base.irradiance_source]
+    shares = _SHARES_UNDER_OPEN_SKY if openness else _ROUND_SHARES
+    for share in shares[-1:] if start and learner.start_from(_humbled(start, -openness)) else shares:
         learner.use(_thinned(samples, base.step_s, share))
         learner.recount()
         learner.improve()
     learner.recount()
-    fusion = _humbled(learner.fusion(learner.x), _openness(base))
+    fusion = _humbled(learner.fusion(learner.x), openness)
     return _with_routine(fusion, _thinned(samples, base.step_s, _ROUTINE_SHARE))
-
-
-def _openness(fusion: Fusion) -> float:
-    """How much of the sky is left to the filter: none with a pyranometer at the site, and all with no irradiance."""
-    return 1.0 if not fusion.uses_irradiance else _DISTANT_OPENNESS if fusion.witness.spread else 0.0
 
 
 def _humbled(fusion: Fusion, power: float) -> Fusion:
@@ -115,7 +111,7 @@ class _Learner:
                 best, self.x = height, trial
 
     def _log_densities(self, points: list[Array]) -> list[Array]:
-        if os.environ.get("OMP_NUM_THREADS") == "1":  # as in a fleet's worker
+        if os.environ.get("OMP_NUM_THREADS") == "1":  # as in a fleet's workers, local or Dask's, which have a core each
             return [self._run(point)[0] for point in points]
         with ThreadPoolExecutor(_THREADS) as pool:
             return [rows for rows, _ in pool.map(self._run, points)]

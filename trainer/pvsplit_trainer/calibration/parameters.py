@@ -85,7 +85,7 @@ class Parameters:
         priors = {"time_s": Prior("log", 7200.0, 0.5), "redraw": Prior("odds", -math.expm1(-base.step_s / 20_000), 1.0)}
         if base.uses_irradiance:
             priors |= {"slow_error": Prior("log", 1.0, _ERROR_DOUBT), "fast_error": Prior("log", 1.0, _ERROR_DOUBT)}
-        if not base.uses_irradiance or base.witness.spread:
+        if base.irradiance_source != "site":
             sky = base.witness if base.uses_irradiance else usual_weather(base.usual_clearness)
             priors |= {
                 "time_s": Prior("log", 4 * 3600.0, 0.5),
@@ -94,7 +94,7 @@ class Parameters:
                 "flicker": Prior("log", 0.15, 0.7),
                 "ceiling": Prior("linear", 1.0, 0.03),
             }
-        if base.uses_irradiance and base.witness.spread:
+        if base.irradiance_source == "distant":
             priors["slope"] = Prior("log", 0.8, 0.3)
         return priors
 
@@ -141,7 +141,7 @@ class Parameters:
     def values_in(self, fusion: Fusion) -> Values | None:
         """Where an earlier training of the same kind ended, or None if it was of another."""
         base, routine = self._base, fusion.routine
-        kinds = {(each.step_s, each.uses_irradiance, each.witness.spread > 0) for each in (base, fusion)}
+        kinds = {(each.step_s, each.irradiance_source) for each in (base, fusion)}
         if routine is None or len(kinds) > 1 or len(fusion.levels_kw) != _REGIMES + 1:
             return None
         daily, weekly = 3, 3 + 2 * DAILY_HARMONICS

@@ -1,6 +1,5 @@
 """Runs jobs on this machine's cores."""
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -12,10 +11,10 @@ from multiprocessing.connection import Connection
 
 from pvsplit_trainer.fleet.job import KILLED_ITS_WORKERS, Job, Outcome, failure_of
 from pvsplit_trainer.fleet.worker import run_job
+from pvsplit_trainer.garbage import collect_garbage_seldom
 from pvsplit_trainer.kernels import prepare_kernels
 
 _DEATHS_PER_JOB = 2  # the first may be no fault of the site's
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # Python's usual 700 make it search all that was imported, over and over
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -71,7 +70,7 @@ def _start_worker(lifeline: Connection) -> None:
     """One thread for each worker, and an end as soon as the caller stops or is killed."""
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    collect_garbage_seldom()
 
     def leave_with_the_caller() -> None:
         try:

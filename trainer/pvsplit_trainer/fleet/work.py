@@ -22,7 +22,7 @@ from pvsplit_trainer.report.report_data import report_data
 from pvsplit_trainer.splitting import Split, split
 
 _ENOUGH_IRRADIANCE = 0.9  # of the rows in daylight; a site with that much needs no neighbours
-_NEARLY_ALL = 0.995
+_NEARLY_ALL = 0.995  # of the time: what the means leave out is then far less than the error of a sum
 _NO_PLANT = 0.1  # of the next era's size
 
 
@@ -35,9 +35,8 @@ def work_on(job: Job) -> Success:
             return _with_neighbours(job, data, sky)
         except InputError as error:  # the site passed the checks on its own, so its neighbours must not fail it
             doubts = (f"The neighbours' sky was not used. Taken as this site's irradiance, it was refused: {error}",)
-    rough = None if job.estimates else _hourly(data)
-    found = split(data, job.site, job.settings, checks=job.checks, rough=rough)
-    alone = _success(job, data, rough or data, found, "own" if _measured_share(data, job) else "none", ())
+    found = split(data, job.site, job.settings, checks=job.checks, rough=None if job.estimates else _hourly(data))
+    alone = _success(job, data, found, "own" if _measured_share(data, job) else "none", ())
     quality = replace(alone.quality, doubts=alone.quality.doubts + doubts)
     return replace(alone, quality=quality, view=_view(job, data, found))
 
@@ -55,7 +54,7 @@ def _with_neighbours(job: Job, data: Measurements, sky: SharedSky) -> Success:
     lit = replace(data, frame=data.frame.assign(ghi_wm2=np.where(np.isnan(own_wm2), sky.ghi_wm2(data), own_wm2)))
     found = split(lit, job.site, job.settings, checks=job.checks, rough=None if job.estimates else lit)
     found = replace(found, table=table_under(sky, data, found))
-    success = _success(job, lit, lit, found, "both" if has_own else "neighbours", sky.neighbours)
+    success = _success(job, lit, found, "both" if has_own else "neighbours", sky.neighbours)
     return replace(success, model=_standing_alone(success.model, len(sky.neighbours), has_own))
 
 
@@ -71,11 +70,8 @@ def _standing_alone(model: Model, neighbours: int, has_own: bool) -> Model:
     )
 
 
-def _success(
-    job: Job, data: Measurements, rows: Measurements, found: Split, irradiance: str, neighbours: tuple[str, ...]
-) -> Success:
-    """`rows` are those of the table: the data, or its means."""
-    model, screening = found.trained.model, found.trained.screening
+def _success(job: Job, data: Measurements, found: Split, irradiance: str, neighbours: tuple[str, ...]) -> Success:
+    model, screening, rows = found.trained.model, found.trained.screening, found.rows
     at_that_step = replace(screening, data=screening.data.coarsened(rows.step_s))
     verdict = report_data(model, rows, at_that_step, found.table).verdict
     codes = tuple(finding.code for finding in screening.findings)

@@ -2,13 +2,10 @@
 
 import calendar
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from pvsplit_shared.model import DECLINATION_KNOTS_DEG, Fusion, Model
-
-Source = Literal["site", "distant", "none"]
+from pvsplit_shared.model import DECLINATION_KNOTS_DEG, Fusion, IrradianceSource, Model
 
 _SEEN = 0.25  # in novelty: within about 4° of a path that training saw
 _MID_MONTH_DECLINATIONS_DEG = (-21.1, -12.9, -2.2, 9.7, 18.8, 23.3, 21.5, 14.1, 3.1, -8.5, -18.4, -23.3)
@@ -22,7 +19,7 @@ HIDDEN_BY_DEMAND = (
 
 @dataclass(frozen=True)
 class Basis:
-    source: Source  # of the irradiance that the model was trained with
+    source: IrradianceSource  # of the irradiance that the model was trained with
     irradiance_share: float  # of this data's daylight
     open_share: float | None  # of the clear-sky power: what distant irradiance leaves open
     months_seen: tuple[bool, ...] | None  # whether training saw each month's path of the sun; None if not recorded
@@ -63,7 +60,7 @@ class Basis:
 
 def basis_of(model: Model, irradiance_share: float = 1.0) -> Basis:
     fusion = model.fusion
-    source: Source = "none" if not fusion.uses_irradiance else "distant" if fusion.witness.spread else "site"
+    source = fusion.irradiance_source
     seen = None
     if fusion.novelty is not None:
         seen = tuple((np.interp(_MID_MONTH_DECLINATIONS_DEG, DECLINATION_KNOTS_DEG, fusion.novelty) < _SEEN).tolist())

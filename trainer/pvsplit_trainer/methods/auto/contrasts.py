@@ -37,7 +37,7 @@ class Contrasts:
     def typical_slope(self, response: Array, cause: Array) -> float:
         """The least-absolute-deviations slope of one series' changes on the other's, at the shortest lag."""
         rise, run = np.diff(response)[self._pairs[1]], np.diff(cause)[self._pairs[1]]
-        moved = np.abs(run) > 1e-30  # A sun on the horizon gives powers too small to divide by.
+        moved = run != 0
         if not moved.any():
             return 0.0
         return float(np.quantile(rise[moved] / run[moved], 0.5, weights=np.abs(run[moved]), method="inverted_cdf"))
