@@ -15,7 +15,7 @@ from pvsplit_trainer.calibration.samples import CLEAR_KW, CLEAR_SKY_INDEX, COS_Z
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.fit import Fit
 
-_STEP_S = 300.0  # at shorter steps the filter grows too sure of itself, and costs more
+_STEP_S = 600.0  # at shorter steps the filter grows too sure of itself, and costs more
 _LEAST_SIZE = 0.05  # of the meter's peak: a scale for a site with next to no PV
 _LEAST_LIT_ROWS = 10
 _TRUST = 0.8  # the filter's account of demand is never quite right, so a part of its correction is held back
