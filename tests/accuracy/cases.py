@@ -127,6 +127,21 @@ class Case:
         model = self.trained(~later)
         return model, self.figures(run(model, self.data), later)
 
+    def under_faults(self, first_day, faults):
+        """Three weeks train a model, and each fault then lasts a week. In %: rows that are far off and not flagged."""
+        day, frame, wrong = self.day - first_day, self.data.frame, {}
+        model = self.trained((day >= 0) & (day < FIRST_DAYS))
+        later = day >= FIRST_DAYS
+        scored = later & can_be_scored(self.data, self.site)
+        for fault, (pv_share, light_share) in faults.items():
+            true_kw, ghi_wm2 = frame.pv_kw.mask(later, pv_share * frame.pv_kw), light_share * frame.ghi_wm2
+            struck = frame.assign(p_kw=frame.p_kw + frame.pv_kw - true_kw, ghi_wm2=frame.ghi_wm2.mask(later, ghi_wm2))
+            table = estimate(model, replace(self.data, frame=struck).where((day >= 0) & (day < FIRST_DAYS + 7)))
+            outside_kw = np.maximum(table.pv_low_kw - true_kw, true_kw - table.pv_high_kw)[scored].dropna()
+            unflagged = table.status[outside_kw.index].isin(["ok", "no_temperature"])
+            wrong[fault] = 100 * (unflagged & (outside_kw > 0.05 * self.capacity_kwp)).mean()
+        return wrong
+
     def learning(self):
         return self.forward(lambda model, data: replay(model, data).table)
 

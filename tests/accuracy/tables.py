@@ -20,6 +20,15 @@ from tests.accuracy.cases import COMPOSED, FORWARD, METER_ONLY, METERED_TOGETHER
 from tests.support.reference import REFERENCE
 from tests.support.sites import write_plain_csv
 
+# What is left of the PV, and of the measured light.
+_FAULTS = {
+    "No fault": (1, 1),
+    "Half the plant dead": (0.5, 1),
+    "Panels covered": (0.03, 1),
+    "Sensor covered": (1, 0.15),
+}
+_FAULT_MONTHS = 3
+
 
 def _cell(figures):
     return f"{figures['pv_kw']:.2f} ({figures['in band']:.0f} %)"
@@ -35,6 +44,14 @@ def measured_row(name):
     forward = (case := Case.named(name)).forward()[1]
     frozen = {"Forward": _cell(forward), "Irradiance alone": f"{forward['pv_model_kw']:.2f}"}
     return _whole_and_learning(case) | frozen | {"Folds": _cell(case.folds()[1])}
+
+
+def faults_row(name):
+    """The share of rows that are wrong and say nothing of it, in the mean over a week of each fault in each month."""
+    case = Case.named(name)
+    weeks = range(0, case.day.max() - 28, 30)[:_FAULT_MONTHS]
+    wrong = pd.DataFrame(case.under_faults(first, _FAULTS) for first in weeks).mean()
+    return {fault: f"{share:.0f}" for fault, share in wrong.items()}
 
 
 def meter_only_row(name):
@@ -103,6 +120,7 @@ def _measured(*names):
 
 TABLES = {
     "measured": (measured_row, _measured(*METERED_TOGETHER, *COMPOSED)),
+    "faults": (faults_row, _measured("basel", "basel_quarter", "berkeley", "sydney", "basel_business", "reunion")),
     "meter_only": (meter_only_row, _measured(*METER_ONLY, *METERED_TOGETHER, "basel", "basel_business")),
     "neighbours": (neighbours_row, _measured("fontana", "basel_street")),
     "paper": (paper_row, _measured(*METERED_TOGETHER, *COMPOSED)),

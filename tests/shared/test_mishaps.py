@@ -89,6 +89,16 @@ def test_where_a_battery_cannot_be_told_from_a_zero_export_limit_the_band_covers
         assert rows[truth].between(rows["pv_low_kw"], rows["pv_high_kw"]).mean() > 0.9
 
 
+@pytest.mark.parametrize("hunting", [0.0003, 0.001, 0.002, 0.004])
+def test_a_zero_export_limit_is_found_however_much_its_controller_hunts(hunting):
+    data = simulated(FAIR, 3, 60, seed=2)
+    frame, demand_kw = data.frame, data.frame["p_kw"] + data.frame["pv_kw"]
+    most_kw = (demand_kw + np.random.default_rng(0).normal(0, hunting * KWP, len(data))).clip(0)
+    true_kw = frame["pv_kw"].mask(data.time_s > day_s(1), np.minimum(frame["pv_kw"], most_kw))
+    rows = estimate(MODEL, replace(data, frame=frame.assign(p_kw=demand_kw - true_kw))).assign(true_pv_kw=true_kw)
+    assert confidently_wrong(rows[frame["pv_kw"] - true_kw > 0.1 * KWP]) < 0.03
+
+
 @pytest.mark.parametrize("at_h", [1, 12])
 @pytest.mark.parametrize("stray_kw", [-60.0, -5.0, 60.0])
 def test_one_stray_reading_changes_nothing_for_long(at_h, stray_kw):

@@ -149,10 +149,10 @@ def test_errors_name_arguments_rather_than_flags(call, cause):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("with --column import=NAME --column export=NAME.", "with columns={'import': NAME, 'export': NAME}."),
+        ("with --column import=A --column export=B.", "with columns={'import': 'A', 'export': 'B'}."),
         ("use --column power='Net (kW)'", "use columns={'power': 'Net (kW)'}"),
         ("--unit power cannot be '--tz'; see --unit", "units['power'] cannot be '--tz'; see units"),
-        ("pass --for FILE --export-positive.", "pass per_file={FILE: dict(export_positive=True)}."),
+        ("pass --for a.csv --export-positive.", "pass per_file={'a.csv': dict(export_positive=True)}."),
         ("add --tz with the zone, such as --tz UTC+01:00", "add tz with the zone, such as tz='UTC+01:00'"),
         ("the meter's sign: --lat -47.5 --lon 7", "the meter's sign: latitude_deg=-47.5 longitude_deg=7"),
         ("add --for 'my log.csv' --stamp end", "add per_file={'my log.csv': dict(stamp='end')}"),

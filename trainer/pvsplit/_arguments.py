@@ -65,5 +65,5 @@ def _table(flag: str, text: str, at: int) -> tuple[str, int]:
 
 
 def _literal(value: str) -> str:
-    """A shell's word as Python's string. What stands for the user's own word stays bare."""
-    return value if value[0] in "'\"" or value in ("FILE", "NAME", "UNIT") else repr(value)
+    """A shell's word as Python's string."""
+    return value if value[0] in "'\"" else repr(value)

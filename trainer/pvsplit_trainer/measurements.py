@@ -1,6 +1,6 @@
 """A site's readings on one time step, as every part of the trainer takes them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from pvsplit_shared.kernel_data import Array, own
 from pvsplit_shared.model import Site
 from pvsplit_shared.physics.clear_sky import clear_sky_means_wm2
 from pvsplit_shared.physics.sun import sun_vectors
+from pvsplit_trainer.origins import Origin
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -25,6 +26,7 @@ class Measurements:
 
     frame: pd.DataFrame
     step_s: float
+    origins: tuple[Origin, ...] = field(default=(), repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -108,7 +110,7 @@ class Measurements:
         block = np.floor((time_s - phase_s + self.step_s / 2) / step_s)
         first = np.flatnonzero(np.diff(block, prepend=-np.inf))
         means = {name: quality.block_means(self.column(str(name)), first, rows, share) for name in self.frame}
-        return Measurements(pd.DataFrame(means, time_index(block[first] * step_s + phase_s)), step_s)
+        return Measurements(pd.DataFrame(means, time_index(block[first] * step_s + phase_s)), step_s, self.origins)
 
 
 def evenly_chosen(number: NDArray[np.integer], share: float) -> NDArray[np.bool_]:

@@ -19,6 +19,7 @@ log = logging.getLogger("pvsplit")
 _WARNING = "warning: "
 _OWN_PACKAGES = ("pvsplit", "pvsplit_trainer", "contextlib")
 _wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
+_shown: list[str] = []
 
 
 def note(*lines: str) -> None:
@@ -65,6 +66,7 @@ def on_terminal(level: int) -> Iterator[None]:
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, DataWarning):
+            _shown.append(str(message))
             log.warning("%s%s", _WARNING, message)
         else:
             show_others(message, category, *where, **more)
@@ -78,3 +80,9 @@ def on_terminal(level: int) -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(earlier_level)
+        _shown.clear()
+
+
+def shown_warnings() -> list[str]:
+    """Those of the command that is running `on_terminal`."""
+    return list(_shown)

@@ -73,7 +73,8 @@ def _closes_block(layers: Layers, block: float) -> bool:
     state.block, rows = block, sums[1, 0]
     for field in range(sums.shape[1]):
         sums[2, field] = block_mean(sums[0, field], sums[1, field], rows, PAIRED_SHARE)
-    sums[2, _HELD] = sums[2, _HELD] > 0
+    # A known battery spoils any block that it touches. Elsewhere, a few rows at zero must not silence the meter.
+    sums[2, _HELD] = sums[2, _HELD] > (0.0 if layers.has_battery else 0.5)
     fill(sums[0], 0.0)
     fill(sums[1], 0.0)
     return bool(rows >= PAIRED_SHARE * layers.block_rows)

@@ -60,8 +60,8 @@ REFUSED = {
     "lux": (partial(scaled, column="ghi_wm2", factor=120), "more than the sun gives", "--unit"),
     "°F": (partial(scaled, column="temp_c", factor=1.8, offset=32), "--unit temp=F", "--unit"),
     "K": (partial(scaled, column="temp_c", factor=1, offset=273.15), "--unit temp=K", "--unit"),
-    "import only": (lambda data: changed(data, p_kw=data.frame["p_kw"].clip(0)), "never shows export", "--column"),
-    "no sign": (lambda data: changed(data, p_kw=data.frame["p_kw"].abs()), "export as import", "--column"),
+    "import only": (lambda data: changed(data, p_kw=data.frame["p_kw"].clip(0)), "never shows export", ""),
+    "no sign": (lambda data: changed(data, p_kw=data.frame["p_kw"].abs()), "export as import", ""),
     "meter always stuck": (partial(scaled, column="p_kw", factor=0, offset=2), "meter is stuck", ""),
     "night only": (lambda data: data.where(data.column("ghi_wm2") < 5), "no daylight|h of daylight", ""),
     "a few hours": (lambda data: data.where(data.time_s < data.time_s[0] + 15 * 3600), "too little data", ""),
@@ -95,7 +95,7 @@ def test_a_reversed_sign_behind_batteries_and_large_demand(name):
 def test_a_meter_rewired_backwards(name, share):
     data, site = from_simulator(name)
     finding, screening = only_finding(during(data, "p_kw", -data.frame["p_kw"], share, 1), site)
-    assert (finding.code, "--export-positive" in finding.message) == ("sign_changes", True)
+    assert finding.code == "sign_changes"
     assert len(screening.data) / len(data) == pytest.approx(share, abs=0.02)
 
 

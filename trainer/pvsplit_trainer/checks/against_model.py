@@ -25,6 +25,7 @@ from pvsplit_shared.quality import (
     ZERO_SHARE,
 )
 from pvsplit_trainer.checks.clouds import SIGNIFICANT, response
+from pvsplit_trainer.checks.cures import battery_cure, clock_cure, sign_cure
 from pvsplit_trainer.checks.findings import between, offset_text
 from pvsplit_trainer.checks.meter_clock import check_meter_clock
 from pvsplit_trainer.checks.meter_day import meter_offset_s
@@ -126,7 +127,7 @@ def _sign(evidence: _Evidence) -> Iterator[_Doubt]:
         and np.mean((net_kw + 2 * view.data.column("battery_kw"))[night] < -zero_kw) < 0.05
     ):
         cause = "the battery's sign looks reversed: with it, demand is negative in the dark"
-        yield _Doubt(f"{cause}. If charging is negative, add --unit battery=-kW, or -W for watts", throughout)
+        yield _Doubt(cause + battery_cure(view.data), throughout)
     elif throughout:
         cause = "the sign of power looks reversed: the meter shows export in the dark, and no import"
         yield _Doubt(
@@ -134,7 +135,8 @@ def _sign(evidence: _Evidence) -> Iterator[_Doubt]:
             bool(by_night.sum() >= _LEAST_DAYS),
         )
     elif evidence.model.capacity.kwp and _rises_with_the_sun(view, wrong):
-        yield _Doubt(f"the sign of power looks reversed {_when(view, wrong)}: the meter shows export in the dark")
+        cause = f"the sign of power looks reversed {_when(view, wrong)}: the meter shows export in the dark"
+        yield _Doubt(cause + sign_cure(view.data, wrong[_day_of(view)]))
 
 
 def _rises_with_the_sun(view: QualityView, days: Mask) -> bool:
@@ -232,13 +234,14 @@ def _sun_clock(evidence: _Evidence) -> Iterator[_Doubt]:
         cause = (
             f"daylight comes about {offset_text(usual_s)} too {'late' if usual_s > 0 else 'early'} for this site{when}"
         )
+        cure = clock_cure(view.data, (usual_s, usual_s), (0.0, usual_s)) if late.all() else ""
         yield _Doubt(
-            cause + _clock_cure(usual_s, evidence.step_s, bool(late.all())),
+            cause + _clock_cause(usual_s, evidence.step_s, bool(late.all())) + cure,
             bool(late.all()) and _holds_throughout(view, late_s, 3),
         )
 
 
-def _clock_cure(late_s: float, step_s: float, is_throughout: bool = True) -> str:
+def _clock_cause(late_s: float, step_s: float, is_throughout: bool = True) -> str:
     if not is_throughout:
         return ". The times are probably read in a zone with other daylight saving"
     if abs(abs(late_s) - step_s) < 0.4 * step_s:
@@ -267,7 +270,7 @@ def _meter_day(evidence: _Evidence) -> Iterator[_Doubt]:
     if evidence.has_pv and len(_daily(view, 1.0)) >= 7 and (late_s := meter_offset_s(view, evidence.clear_kw)):
         side = "later" if late_s > 0 else "earlier"
         cause = f"the meter's sunny hours come about {offset_text(late_s)} {side} than the plant's"
-        yield _Doubt(cause + _clock_cure(late_s, evidence.step_s))
+        yield _Doubt(cause + _clock_cause(late_s, evidence.step_s))
 
 
 def _holds_throughout(view: QualityView, shows: Callable[[QualityView], object], days: int) -> bool:

@@ -6,11 +6,12 @@ from numpy.typing import NDArray
 
 from pvsplit_shared.errors import InputError
 from pvsplit_trainer.checks.clouds import SIGNIFICANT, response
+from pvsplit_trainer.checks.cures import battery_cure, sign_cure
 from pvsplit_trainer.checks.findings import Fault, between
 from pvsplit_trainer.checks.presence import Presence, find_pv
 from pvsplit_trainer.checks.quality_view import Mask, QualityView, zero_band_kw
 
-_BOTH_DIRECTIONS = "give both directions, with --column import=NAME --column export=NAME"
+_BOTH_DIRECTIONS = "add the file or the column that holds the export"
 _SELDOM = 0.02  # of the rows
 _NEAR_DAYS = 14
 
@@ -26,8 +27,7 @@ def refuse_reversed_sign(survey: QualityView) -> None:
         flipped_kw = net_kw + 2 * survey.data.column("battery_kw")
         if np.mean(flipped_kw[dark] < -nothing_kw) < exporting / 10:
             raise InputError(
-                "the battery's sign looks reversed: with it, demand is negative in the dark. Charging must be "
-                "positive; or give --column charge=NAME --column discharge=NAME"
+                "the battery's sign looks reversed: with it, demand is negative in the dark" + battery_cure(survey.data)
             )
     clouds = response(survey)
     rises_by_day = np.mean(net_kw[survey.bright] > nothing_kw) > importing + 0.3
@@ -49,8 +49,7 @@ def reversed_days(survey: QualityView) -> Fault | None:
         return None
     return Fault(
         "sign_changes",
-        f"The sign of power looks reversed on days {between(survey.day[bad])}. If they are in a file of their own, "
-        "pass --for FILE --export-positive.",
+        f"The sign of power looks reversed on days {between(survey.day[bad])}{sign_cure(survey.data, bad)}.",
         bad,
     )
 

@@ -5,6 +5,7 @@ import numpy as np
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.kernel_data import Array
 from pvsplit_trainer.checks.clouds import surprises
+from pvsplit_trainer.checks.cures import clock_cure
 from pvsplit_trainer.checks.findings import Fault, between, offset_text
 from pvsplit_trainer.checks.quality_view import DAYLIGHT_WM2, QualityView, running_median
 from pvsplit_trainer.checks.sun_clock import sun_offset_s
@@ -12,6 +13,7 @@ from pvsplit_trainer.checks.sun_clock import sun_offset_s
 _FURTHEST_S = 26 * 3600
 _RUINOUS_S = 600.0
 _PERIOD_DAYS = 7
+_THROUGHOUT = 0.9  # of the days; a lag on fewer is daylight saving's, which no one shift undoes
 # Clouds take their time to reach a distant station, and a satellite or a weather model blurs them. So a short lag
 # counts only where the two series correlate as those of one place do.
 _BLUR_S, _SAME_CLOUDS = 5400.0, 0.2
@@ -50,7 +52,7 @@ def check_meter_clock(survey: QualityView) -> Fault | None:
         f"meter and pyranometer clocks disagree: the meter sees each cloud {offset_text(lag * step_s)} "
         f"{'after' if lag > 0 else 'before'} the pyranometer"
     )
-    cure = _cure(survey, lag * step_s)
+    cure = _cure(survey, lag * step_s, bool(off.mean() > _THROUGHOUT))
     if abs(lag) * step_s < _RUINOUS_S:
         return Fault("clocks_apart", f"The {message}. {cure}.")
     if off.mean() > 0.5:
@@ -87,9 +89,12 @@ def _clear_lag(sums: Array, step_s: float) -> int:
     return best - none if certain and abs(products[best]) > margin * abs(products[none]) else 0
 
 
-def _cure(view: QualityView, lag_s: float) -> str:
+def _cure(view: QualityView, lag_s: float, is_throughout: bool) -> str:
     options = ["--tz"] * (abs(lag_s) >= 1800) + ["--stamp"] * (abs(lag_s) <= 3600)
+    suspects = {"The meter's times": (lag_s, 0.0), "The pyranometer's times": (0.0, -lag_s)}
     whose = "The times of one of them"
     if abs(lag_s) >= 1800 and (late_s := sun_offset_s(view)) is not None:
         whose = "The meter's times" if abs(late_s) < abs(late_s + lag_s) else "The pyranometer's times"
-    return f"{whose} probably need another {' or '.join(options)}; --for FILE sets it for one file"
+        suspects = {whose: suspects[whose]}
+    cure = clock_cure(view.data, *suspects.values()) if is_throughout else ""
+    return f"{whose} probably need another {' or '.join(options)}{cure}"

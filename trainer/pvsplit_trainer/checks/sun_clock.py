@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.kernel_data import Array
 from pvsplit_shared.model import Site
+from pvsplit_trainer.checks.cures import clock_cure
 from pvsplit_trainer.checks.findings import Fault, between, offset_text
 from pvsplit_trainer.checks.quality_view import QualityView, running_median, spread
 
@@ -53,7 +54,7 @@ def check_sun(survey: QualityView) -> Fault | None:
     advice = " The offset changes with the date, as daylight saving does, so name a zone such as Europe/Zurich"
     if off.mean() > 0.5:
         message = _offset_message(survey, float(np.median(late_s[off])))
-        raise InputError(f"{message}.{advice}" if jumps else message)
+        raise InputError(f"{message}.{advice}" if jumps else message + _cure(survey, late_s[off]))
     if jumps and off.sum() >= 4:
         bad = np.interp(survey.day, day, np.abs(weekly_s) > 1800) > 0
         return Fault(
@@ -67,7 +68,7 @@ def check_sun(survey: QualityView) -> Fault | None:
     noticeable_s = min(0.75 * _NOTICEABLE_S + shade_s, _NOTICEABLE_S)
     if abs(usual_s) > max(noticeable_s, 0.4 * survey.data.step_s) + 3 * scatter_s / np.sqrt(len(day)):
         message = _offset_message(survey, usual_s)
-        return Fault("clock_offset", f"{message[0].upper()}{message[1:]}.")
+        return Fault("clock_offset", f"{message[0].upper()}{message[1:]}{_cure(survey, usual_s)}.")
     return None
 
 
@@ -167,6 +168,12 @@ def _better_place(view: QualityView, misfit_deg: float = _DOUBTFUL_DEG) -> str:
             if on_time and _brightness_misfit(there) < _brightness_misfit(view) + 0.05:
                 return f"; it would fit if {slip}: --lat {north_deg:g} --lon {east_deg:g}"
     return ""
+
+
+def _cure(view: QualityView, late_s: Array | float) -> str:
+    """The meter's clock has already been held against the pyranometer's, so both are late."""
+    usual_s = float(np.median(late_s))
+    return clock_cure(view.data, (usual_s, usual_s))
 
 
 def _offset_message(view: QualityView, late_s: float) -> str:

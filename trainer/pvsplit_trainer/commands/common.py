@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from pvsplit_shared.errors import InputError
 from pvsplit_shared.model import Site
-from pvsplit_trainer.messages import relay
+from pvsplit_trainer.messages import relay, shown_warnings
 from pvsplit_trainer.readers.options import add_reading_arguments, reading_options
 
 if TYPE_CHECKING:
@@ -67,6 +67,9 @@ def tell(lines: Iterable[str]) -> None:
 
 
 def print_json(summary: object) -> None:
+    """A script does not read standard error, so the summary also gets every warning that went there."""
+    if isinstance(summary, dict):
+        summary = summary | {"warnings": list(dict.fromkeys([*shown_warnings(), *summary.get("warnings", ())]))}
     print(json.dumps(summary, indent=1, allow_nan=False))
 
 

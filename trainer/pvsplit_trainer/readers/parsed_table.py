@@ -7,6 +7,8 @@ from fnmatch import fnmatch
 import numpy as np
 
 from pvsplit_shared.errors import InputError
+from pvsplit_trainer.origins import Origin
+from pvsplit_trainer.readers.alternatives import origin_of
 from pvsplit_trainer.readers.columns.channels import Channel, is_part_time, read_channels
 from pvsplit_trainer.readers.columns.numbers import Column
 from pvsplit_trainer.readers.columns.rivals import numbers_of
@@ -42,6 +44,7 @@ class ParsedTable:
     notes: list[str]
     columns: Sequence[Column] = ()
     guess: str | None = None  # as in `Timeline`, if the stamp matters to any reading
+    origin: Origin | None = None
 
 
 def parse_table(
@@ -70,8 +73,12 @@ def parse_table(
         for intervals in _within_longest_step(table, role, series_of(timeline, own, heard, fallback_step, hourly_until))
     ]
     used = [(channel.role, channel.column.name) for channel in channels]
-    guess = timeline.guess if not held and any(channel.unit.kind != "counter" for channel in channels) else None
-    return ParsedTable(table, options, offered, used, series, _notes(timeline, by_role, series, held), columns, guess)
+    stamp_matters = not held and any(channel.unit.kind != "counter" for channel in channels)
+    step = max((each.intervals.step for each in series if each.role != "temp"), default=None)
+    guess = timeline.guess if stamp_matters else None
+    origin = origin_of(timeline, channels, step if stamp_matters else None)
+    notes = _notes(timeline, by_role, series, held)
+    return ParsedTable(table, options, offered, used, series, notes, columns, guess, origin)
 
 
 def _share(table: Table, channels: Sequence[Channel]) -> str | None:

@@ -6,6 +6,7 @@ series of all files onto one step.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -122,7 +123,8 @@ def _measurements(
     check_columns_and_options(parsed, truth, needs_meter)
     check_phases(parsed, notes)
     notes += [*guessed_stamps(parsed), *missing_irradiance(parsed)]
-    return combine([series for each in parsed for series in each.series], notes)
+    data = combine([series for each in parsed for series in each.series], notes)
+    return replace(data, origins=tuple(each.origin for each in parsed if each.origin))
 
 
 def _cells(column: "pd.Series[float]") -> pa.Array:

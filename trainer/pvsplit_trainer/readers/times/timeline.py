@@ -39,6 +39,8 @@ class Timeline:
     positions: tuple[int, ...] = ()  # of the time columns
     guess: str | None = None  # the clue that the stamp rests on, or "" for none; None if it was stated
     drops_skipped_hour: bool = False
+    takes_stamp: bool = True  # whether an option could still choose another
+    takes_zone: bool = True
 
     def __str__(self) -> str:
         zone = f"in {printable(self.zone)}" if self.zone else "with their own zone"
@@ -119,8 +121,10 @@ def read_timeline(table: Table, columns: TimeColumns, options: ReadOptions) -> T
             )
     if columns.periods is not None:
         stamps = _with_periods(stamps, columns.periods, columns.period, zone)
-    stamp, guess = _stamp(table, columns, stamps, zone, options)
-    return Timeline(table, stamps, stamp, zone, columns.positions, guess, options.skipped_hour == "drop")
+    evident = _evident_stamp(table, columns, stamps)
+    stamp, guess = (evident, None) if evident else _stamp(table, columns, stamps, zone, options)
+    drops, takes_zone = options.skipped_hour == "drop", bool(zone) and not zone_in_header(names)
+    return Timeline(table, stamps, stamp, zone, columns.positions, guess, drops, not evident, takes_zone)
 
 
 def _zone(table: Table, abbreviated: str | None, options: ReadOptions, time: int) -> str | None:
@@ -142,14 +146,17 @@ def _zone(table: Table, abbreviated: str | None, options: ReadOptions, time: int
     return stated
 
 
+def _evident_stamp(table: Table, columns: TimeColumns, stamps: Stamps) -> str | None:
+    """Where the file gives each interval whole."""
+    if stamps.are_ranges or columns.has_both_ends or table.facts.step:
+        return "start"
+    return None if columns.periods is None else "end"
+
+
 def _stamp(
     table: Table, columns: TimeColumns, stamps: Stamps, zone: str | None, options: ReadOptions
 ) -> tuple[str, str | None]:
     """The moment that the times mark, and the `Timeline.guess` behind it."""
-    if stamps.are_ranges or columns.has_both_ends or table.facts.step:
-        return "start", None
-    if columns.periods is not None:
-        return "end", None
     if options.stamp and table.facts.stamp not in (None, options.stamp):
         cure = table.advice(f"--stamp {options.stamp}", own=True)
         if table.scopes:  # the option is then more likely meant for another file
