@@ -160,6 +160,13 @@ class Fusion:
             _check_shape("fusion.novelty", self.novelty, len(DECLINATION_KNOTS_DEG))
 
     @property
+    def mean_demand_kw(self) -> float:
+        """Of the regimes, over the periods of the week."""
+        return (
+            sum(share * kw for row in self.occupancy for share, kw in zip(row, self.levels_kw, strict=True)) / PERIODS
+        )
+
+    @property
     def irradiance_source(self) -> IrradianceSource:
         """Only irradiance from afar leaves a part of the sky open."""
         return "none" if not self.uses_irradiance else "distant" if self.witness.spread else "site"

@@ -46,6 +46,19 @@ def measured_row(name):
     return _whole_and_learning(case) | frozen | {"Folds": _cell(case.folds()[1])}
 
 
+def starts_row(name):
+    """Forward again, from a model of three other weeks in each month."""
+    case = Case.named(name)
+    later = (replace(case, data=case.data.where(case.day >= first)) for first in range(0, case.day.max() - 50, 30))
+    figures = pd.DataFrame(each.forward()[1] for each in later)
+    errors, bands = (np.percentile(figures[column], [0, 50, 100]) for column in ("pv_kw", "in band"))
+    return {
+        "Starts": str(len(figures)),
+        "Forward: least, median, largest": ", ".join(f"{nrmse:.1f}" for nrmse in errors),
+        "In band, %": ", ".join(f"{share:.0f}" for share in bands),
+    }
+
+
 def faults_row(name):
     """The share of rows that are wrong and say nothing of it, in the mean over a week of each fault in each month."""
     case = Case.named(name)
@@ -120,6 +133,7 @@ def _measured(*names):
 
 TABLES = {
     "measured": (measured_row, _measured(*METERED_TOGETHER, *COMPOSED)),
+    "starts": (starts_row, _measured(*METERED_TOGETHER, "basel", "basel_business")),
     "faults": (faults_row, _measured("basel", "basel_quarter", "berkeley", "sydney", "basel_business", "reunion")),
     "meter_only": (meter_only_row, _measured(*METER_ONLY, *METERED_TOGETHER, "basel", "basel_business")),
     "neighbours": (neighbours_row, _measured("fontana", "basel_street")),

@@ -10,7 +10,7 @@ from tests.support.reference import ROOT
 
 SLOW = pytest.mark.skipif(not os.environ.get("PVSPLIT_ALL_FIGURES"), reason="set PVSPLIT_ALL_FIGURES=1: takes minutes")
 ROWS = [
-    pytest.param(table, name, marks=[SLOW] * (table in ("meter_only", "neighbours", "sweep")))
+    pytest.param(table, name, marks=[SLOW] * (table in ("starts", "meter_only", "neighbours", "sweep")))
     for table, (_, names) in TABLES.items()
     for name in names
 ]

@@ -7,6 +7,7 @@ from pvsplit_shared.filtering.arrays import fill, place_of_largest
 from pvsplit_shared.filtering.conditions import (
     ADDED,
     CONDITIONS,
+    COVERED,
     CURTAILED,
     GAINS,
     OBSCURED,
@@ -38,6 +39,7 @@ _DRIFT_RECOVERY = 2.0  # a sound plant lowers the flag this much faster than a c
 WAKING_HOURS = (4.5, 21.5)  # in solar time. Demand at other hours says little of how it varies under the sun.
 _SCALE_TIME_S, _LOG_SCALE_RANGE = 2 * DAY_S, (-1.5, 2.5)
 _SEASON_TIME_S = 5 * DAY_S  # of daylight
+_COVER_TIME_S = DAY_S  # for how long covered panels may have gone unseen
 _SUNNY = 0.05  # of the plant's size
 
 
@@ -113,6 +115,7 @@ def _learn(layers: Layers, sample: Sample, scene: Scene, step_s: float) -> None:
     for condition in range(CONDITIONS):
         if not results[PINNED, condition]:
             belief.copy(layers.updated[condition], layers.beliefs[condition])
+    _mind_the_cover(layers, leader, step_s)
     _mind_the_gain(layers, leader)
     if leader == OTHER_SOURCE or results[PINNED, leader] or (leader == ADDED and sample.cos_zenith > 0):
         return
@@ -120,6 +123,21 @@ def _learn(layers: Layers, sample: Sample, scene: Scene, step_s: float) -> None:
         log_scale = state.log_scale + min(step_s, 1800.0) / _SCALE_TIME_S * results[SCORE, leader]
         state.log_scale = min(max(log_scale, _LOG_SCALE_RANGE[0]), _LOG_SCALE_RANGE[1])
     teach_trends(layers, sample, scene, leader)
+
+
+@inlined
+def _mind_the_cover(layers: Layers, leader: int, step_s: float) -> None:
+    """Where demand is large, the routine would learn a dead plant as demand before the meter could prove it dead.
+
+    So that condition has a routine of its own, which falls back to the common one as the meter speaks against it.
+    Smaller losses get none, since a new season would then pass for them.
+    """
+    mean, shifts, kept = layers.trends.mean, layers.trends.if_covered, 1.0 if leader == SOUND else 0.0
+    if layers.chances[COVERED] < FOLLOWED:
+        kept *= min(layers.evidence[COVERED] / layers.evidence[SOUND], 1.0) * math.exp(-step_s / _COVER_TIME_S)
+    for at in range(trends.STATES):
+        mean[at] += shifts[at] if leader == COVERED else 0.0
+        shifts[at] *= kept
 
 
 @inlined
@@ -153,4 +171,7 @@ def teach_trends(layers: Layers, sample: Sample, scene: Scene, leader: int) -> N
     pv_kw = gain * scene.gain * clouded_kw - (scene.gain - 1) * scene.power_kw
     demand_kw = pv_kw + (-sample.net_kw if leader == REVERSED else sample.net_kw)
     implied_kw = demand_kw - layers.regimes.base_kw - offset_kw
-    trends.absorb(layers.trends, sample, step_s, implied_kw, spread_kw, slow_kw2 + cloud_kw2, scene.fast_kw2)
+    covered_kw = (GAINS[COVERED] - 1) * scene.gain * scene.power_kw if leader == SOUND and not blind else 0.0
+    trends.absorb(
+        layers.trends, sample, step_s, implied_kw, spread_kw, slow_kw2 + cloud_kw2, scene.fast_kw2, covered_kw
+    )

@@ -39,6 +39,7 @@ _TABLE = (
 SOUND, REVERSED, OTHER_SOURCE, OBSCURED, CURTAILED, ADDED = range(6)
 FIRST_UNSEEN_IN_DARK, FIRST_OF_PLANT = OBSCURED, ADDED
 CONDITIONS = len(_TABLE)
+COVERED = CONDITIONS - 1
 GAINS = np.array([condition.gain for condition in _TABLE])
 _LARGEST_USUAL_LOG_GAIN = 1.0
 GAIN_ERROR = 0.05  # of the model's power: with its heavy tails, this reaches half-way to the next gain

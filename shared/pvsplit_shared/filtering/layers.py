@@ -132,5 +132,6 @@ def remembered(layers: Layers) -> dict[str, NDArray[Any]]:
         "trends": trends.state,
         "trend_means": trends.mean,
         "trend_covariance": trends.covariance,
+        "trend_if_covered": trends.if_covered,
         "trend_block": trends.block_regressors,
     }

@@ -50,7 +50,7 @@ _SUNLIT_FIRST, _SUNLIT_SECOND = -math.pi / 4, 1 / 3
 _FLATNESS = 0.07
 
 _FIRST_STATE = record(
-    time_s=math.nan, block=math.nan, block_s=0, rows=0, weight=0, net_kw=0, noise_kw2=0, temp_c=math.nan
+    time_s=math.nan, block=math.nan, block_s=0, rows=0, weight=0, net_kw=0, noise_kw2=0, covered_kw=0, temp_c=math.nan
 )
 
 
@@ -71,6 +71,7 @@ class Trends(NamedTuple):
     state: Annotated[Records, Form(1, _FIRST_STATE.dtype)]
     mean: Array
     covariance: _ByState
+    if_covered: Array  # how the means would differ, had the panels lately been covered
     block_regressors: Array  # weighted sums over the open block
     scratch: _ByState  # the present regressors, and two rows for the update
 
@@ -95,8 +96,7 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
     clarity = 1.0  # how well the meter shows the plant through demand
     if sky and not sky.spread:
         # What training saw under a measured sky is better than what a large, changing demand would make of it.
-        demand_kw = np.mean(np.array(fusion.occupancy) @ fusion.levels_kw)
-        clarity = 1 / math.hypot(1, demand_kw / (_LARGE_DEMAND * fusion.size_kw))
+        clarity = 1 / math.hypot(1, fusion.mean_demand_kw / (_LARGE_DEMAND * fusion.size_kw))
     listens = clarity**2 * (fusion.trust > 0)
     bias = min(max(fusion.bias, _LEAST_BIAS), _MOST_LEARNT_BIAS) * (1.0 if fusion.uses_irradiance else _BLIND_SHARE)
     return Trends(
@@ -116,6 +116,7 @@ def trends_of(fusion: Fusion, step_s: float) -> Trends:
         _FIRST_STATE.copy(),
         np.r_[np.zeros(LEVEL), routine.terms_kw],
         np.diag(np.r_[np.ones(LEVEL), np.square(routine.term_deviations_kw)]),
+        np.zeros(STATES),
         np.zeros(STATES),
         np.zeros((3, STATES)),
     )
@@ -193,12 +194,29 @@ def _fill_clock(regressors: Array, mean: Array, turn: float, week: float) -> flo
 
 
 @inlined
+def covered_shift_kw(trends: Trends) -> float:
+    """What `if_covered` adds to the meter's forecast, with the regressors that `expect` left."""
+    regressors, shift_kw = trends.scratch[0], 0.0
+    for at in range(STATES):
+        shift_kw += trends.if_covered[at] * (regressors[at] if at >= _WANDER else -regressors[at])
+    return shift_kw
+
+
+@inlined
 def absorb(
-    trends: Trends, sample: Sample, step_s: float, implied_kw: float, spread_kw: float, slow_kw2: float, fast_kw2: float
+    trends: Trends,
+    sample: Sample,
+    step_s: float,
+    implied_kw: float,
+    spread_kw: float,
+    slow_kw2: float,
+    fast_kw2: float,
+    covered_kw: float,
 ) -> None:
     """Add a sample to the open block, with the regressors that `expect` left.
 
     `implied_kw` is demand above its regime's level, if the model's PV were right. `spread_kw` is that regime's.
+    `covered_kw` is what covered panels would add to the implied demand.
     """
     state, regressors = trends.state[0], trends.scratch[0]
     regressors[_MODEL_ERROR], regressors[_WANDER] = math.sqrt(slow_kw2), trends.wander * spread_kw
@@ -209,6 +227,7 @@ def absorb(
     state.rows += share
     state.weight += weight
     state.net_kw += weight * implied_kw
+    state.covered_kw += weight * covered_kw
     state.noise_kw2 += weight * (share * fast_kw2 + (trends.noise * spread_kw) ** 2)
 
 
@@ -226,10 +245,11 @@ def move_to(trends: Trends, sample: Sample, step_s: float, scale: float) -> None
         _age(trends, state.block_s, scale)
         for at in range(STATES):
             regressors[at] /= state.weight
-        _correct(trends, state.net_kw / state.weight, state.noise_kw2 / state.weight / min(state.rows, 1.0), _FREEDOM)
+        noise_kw2 = state.noise_kw2 / state.weight / min(state.rows, 1.0)
+        _correct(trends, state.net_kw / state.weight, state.covered_kw / state.weight, noise_kw2, _FREEDOM)
         if trends.hump_kw < math.inf and abs(state.block_s % DAY_S / DAY_S - 0.5) <= 0.5 * trends.block_s / DAY_S:
             _flatten(trends)
-        state.rows = state.weight = state.net_kw = state.noise_kw2 = 0.0
+        state.rows = state.weight = state.net_kw = state.covered_kw = state.noise_kw2 = 0.0
     if abs(sample.local_s - state.time_s) > DAY_S:  # the band must know of a long gap before the next block ends
         _age(trends, sample.local_s, scale)
     state.block = block
@@ -243,6 +263,7 @@ def _age(trends: Trends, time_s: float, scale: float) -> None:
     for at in range(STATES):
         kept[at] = math.exp(-elapsed_s / trends.dynamics[0, at]) if at < LEVEL else 1.0
         trends.mean[at] *= kept[at]
+        trends.if_covered[at] *= kept[at]
     for at in range(STATES):
         row, own = trends.covariance[at], kept[at]
         for other in range(STATES):
@@ -251,7 +272,7 @@ def _age(trends: Trends, time_s: float, scale: float) -> None:
 
 
 @inlined
-def _correct(trends: Trends, seen_kw: float, noise_kw2: float, freedom: float) -> None:
+def _correct(trends: Trends, seen_kw: float, covered_kw: float, noise_kw2: float, freedom: float) -> None:
     """Kalman's update with `block_regressors`, which it then clears. An outlier's variance is raised to fit it."""
     regressors, spread = trends.block_regressors, trends.scratch[2]
     fill(spread, 0.0)
@@ -263,11 +284,13 @@ def _correct(trends: Trends, seen_kw: float, noise_kw2: float, freedom: float) -
     surprise_kw, variance_kw2 = seen_kw, noise_kw2
     for at in range(STATES):
         surprise_kw -= regressors[at] * trends.mean[at]
+        covered_kw -= regressors[at] * trends.if_covered[at]
         variance_kw2 += regressors[at] * spread[at]
     precision = 1 / max(variance_kw2, variance_kw2 + (surprise_kw**2 - variance_kw2) / (freedom + 1))
     for at in range(STATES if math.isfinite(precision * surprise_kw) else 0):  # A NaN would stay for good.
         row, own = trends.covariance[at], spread[at]
         trends.mean[at] += own * precision * surprise_kw
+        trends.if_covered[at] += own * precision * covered_kw
         for other in range(STATES):
             row[other] -= own * spread[other] * precision
     fill(regressors, 0.0)
@@ -280,7 +303,7 @@ def _flatten(trends: Trends) -> None:
     week = _WEEKEND if trends.mean[_WEEKLY] + _sunlit(trends.mean, _WEEKLY + 1) > 0 else 0.0
     regressors[_DAILY], regressors[_DAILY + 2] = _SUNLIT_FIRST, _SUNLIT_SECOND
     regressors[_WEEKLY + 1], regressors[_WEEKLY + 3] = week * _SUNLIT_FIRST, week * _SUNLIT_SECOND
-    _correct(trends, 0.0, trends.hump_kw**2, math.inf)
+    _correct(trends, 0.0, 0.0, trends.hump_kw**2, math.inf)
 
 
 @inlined

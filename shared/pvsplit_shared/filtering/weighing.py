@@ -4,7 +4,16 @@ import math
 from typing import NamedTuple
 
 from pvsplit_shared.filtering import belief, conditions, trends
-from pvsplit_shared.filtering.conditions import ADDED, CURTAILED, GAINS, OBSCURED, OTHER_SOURCE, REVERSED, SOUND
+from pvsplit_shared.filtering.conditions import (
+    ADDED,
+    COVERED,
+    CURTAILED,
+    GAINS,
+    OBSCURED,
+    OTHER_SOURCE,
+    REVERSED,
+    SOUND,
+)
 from pvsplit_shared.filtering.layers import Layers
 from pvsplit_shared.filtering.sample import DAY_S, Outcome, Sample, period_of
 from pvsplit_shared.filtering.sky import NODES, fill_clouded_kw, fill_nodes, model_errors
@@ -122,8 +131,9 @@ def hear(layers: Layers, sample: Sample, scene: Scene, block_s: float, condition
             state.released > 0,
             forecast,
         )
+    routine_kw = scene.routine_kw + (trends.covered_shift_kw(layers.trends) if condition == COVERED else 0.0)
     results[DENSITY, condition], results[SCORE, condition], outcome = belief.update(
-        layers.regimes, forecast, nodes, net_kw, scene.routine_kw, scene.scale, layers.updated[condition]
+        layers.regimes, forecast, nodes, net_kw, routine_kw, scene.scale, layers.updated[condition]
     )
     clouded_kw = 0.0
     for node in range(NODES):

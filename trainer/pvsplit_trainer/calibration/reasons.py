@@ -7,6 +7,9 @@ from pvsplit_trainer.calibration.learn import MUCH_STORED
 
 _SEEN = 0.25  # in novelty: within about 4° of a path that training saw
 _MOST_PATHS = 0.9
+_HIDING_DEMAND = (
+    0.25  # of the plant's size, as a mean; the measured sites above it missed faults, and those below did not
+)
 
 UNSEEN_WARNING = (
     "The sun stayed too low, or snow may have lain on the panels, for this data to show the plant. The capacity is "
@@ -34,6 +37,8 @@ def fusion_reasons(fusion: Fusion, stored_share: float) -> list[str]:
             f"Training saw {seen:.0%} of the sun's paths through a year. Along the others the shade is unknown, so the "
             "band is wider until the meter has shown it."
         )
+    if fusion.uses_irradiance and fusion.mean_demand_kw > _HIDING_DEMAND * fusion.size_kw:
+        reasons.append("Demand is large beside the plant, so a fault of the panels or the sensor can go unflagged.")
     if fusion.uses_irradiance and not fusion.unseen_kwp:
         reasons.append(
             f"On days like those of training, the PV energy can be trusted to about {_energy_error(fusion)}."
