@@ -95,3 +95,17 @@ def test_a_gain_within_the_model_s_own_error_raises_no_flag():
 def test_periods_tell_the_weekend_from_the_week():
     friday_s = 86400.0
     assert [period_of(friday_s + hours * 3600) for hours in (0, 23.9, 24, 71.9, 72)] == [0, 5, 6, 11, 0]
+
+
+def test_the_routine_for_covered_panels_is_what_the_filter_would_have_learnt_under_them():
+    fusion = fusion_of(np.random.default_rng(0))
+    sound, covered = (trends.trends_of(fusion, 1800.0) for _ in range(2))
+    for local_s in np.arange(0, 2 * 86400, 1800.0):
+        sun = max(-np.cos(2 * np.pi * local_s / 86400), 0.0)
+        sample = Sample(local_s, 0.0, sun, sun, 1.0, sun, 20.0, 0.0, 0.0, 0.0)
+        for each, implied_kw, covered_kw in ((sound, 0.2, -sun), (covered, 0.2 - sun, 0.0)):
+            trends.move_to(each, sample, 1800.0, 1.0)
+            trends.expect(each, sample, sun, sun, 1.0)
+            trends.absorb(each, sample, 1800.0, implied_kw, 1.0, 0.0, 4.0, covered_kw)  # No reading is an outlier.
+    assert np.abs(sound.if_covered).max() > 0.01
+    assert sound.mean + sound.if_covered == pytest.approx(covered.mean, abs=1e-9)

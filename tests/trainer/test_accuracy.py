@@ -25,6 +25,14 @@ def test_measured_sites_keep_their_band_forward_in_time_and_the_meter_does_no_ha
 
 
 @needs_reference
+@pytest.mark.parametrize(("name", "first_day"), [("sydney", 30), ("rye", 20)])
+def test_distant_irradiance_is_not_taken_for_a_local_sensor_with_batteries(name, first_day):
+    case = Case.named(name)
+    model, figures = replace(case, data=case.data.where(case.day >= first_day)).forward()
+    assert model.fusion.irradiance_source == "distant" and figures["pv_kw"] < 7.5
+
+
+@needs_reference
 def test_a_feeder_that_never_exports_shows_its_pv():
     frame, facts = measured_site("epfl_feeder")
     model = api.train(frame, Site(facts["latitude"], facts["longitude"], facts["altitude_m"]))

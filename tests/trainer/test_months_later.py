@@ -129,6 +129,13 @@ def test_irradiance_helps_where_it_exists(first_day):
     assert with_it["pv_kw"] < 0.7 * without["pv_kw"]
 
 
+@pytest.mark.parametrize(("homes", "is_told"), [(2, False), (80, True)])
+def test_training_says_where_demand_can_hide_a_fault(homes, is_told):
+    scenario = Scenario(homes=homes)
+    reasons = trained(scenario, simulated(scenario, 21, 1800)).training.reasons
+    assert any("can go unflagged" in reason for reason in reasons) == is_told
+
+
 def test_an_earlier_model_keeps_the_shade_of_a_season_that_the_data_lacks():
     scenario = Scenario(obstacle_deg=(200, 280, 45))
     summer, winter = (simulated(scenario, 21, 1800, start) for start in ("2025-06-10", "2025-12-10"))

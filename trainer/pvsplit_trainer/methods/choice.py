@@ -43,7 +43,8 @@ def fit_plant(data: Measurements, site: Site, settings: MethodSettings) -> Fit:
     plain = replace(
         fitted.plant, smoothing=Plant.smoothing, beam_gains=Plant.beam_gains, sensor_shade=Plant.sensor_shade
     )
-    if (found := agreement(complete, site, plain, idle_kw)).is_distant:
+    found = replace(agreement(complete, site, plain, idle_kw), stored_share=fitted.stored_share)
+    if found.is_distant:
         envelope = _from_meter(data, site, _distance_text(found))
         # The envelope misses PV that daytime demand always hides. The meter's answer to the weather still shows it.
         gain = max(_LEAST_SLOPE * agreement(complete, site, envelope.plant, idle_kw).slope, 1.0)

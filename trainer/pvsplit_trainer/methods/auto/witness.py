@@ -20,6 +20,7 @@ _STEP_S, _LONG_LAG_S = 1800.0, 3 * 3600.0  # over half an hour, the roofs of one
 _USUAL_DAYS = 15
 _LEAST_SLOPE_RATIO = 0.88  # of the short lag's to the long lag's. Sensors at the site give 0.95 or more.
 _LEAST_SLOPE = 0.8  # sensors at the site give 0.94 or more
+_MOST_STORED = 0.15  # a true battery on half a site shows as up to 0.06
 _MOST_EXCESS = 0.07  # of the clear-sky power. Sensors at the site leave up to 0.04.
 _EXCESS_QUANTILE, _LEAST_ROWS = 0.93, 10
 _USUAL_SHORTFALL = 0.05  # what the errors of a right model give
@@ -33,10 +34,13 @@ class Agreement:
     excess: float  # how far PV at times exceeds the model under dull skies, as a share of the clear-sky power
     shortfall: float  # the share by which bright skies show the plant too small, as far as the slope allows
     slope_error: float
+    stored_share: float = 0.0  # of the PV, that the fit gave to batteries
 
     @property
     def misses_clouds(self) -> bool:
-        return self.slope_ratio < _LEAST_SLOPE_RATIO or self.slope + 2 * self.slope_error < _LEAST_SLOPE
+        # A fit explains a weak answer to clouds by inventing batteries, so these confirm a low slope.
+        margin = 0.0 if self.stored_share > _MOST_STORED else 2 * self.slope_error
+        return self.slope_ratio < _LEAST_SLOPE_RATIO or self.slope + margin < _LEAST_SLOPE
 
     @property
     def is_distant(self) -> bool:
