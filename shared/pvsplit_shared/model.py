@@ -162,9 +162,8 @@ class Fusion:
     @property
     def mean_demand_kw(self) -> float:
         """Of the regimes, over the periods of the week."""
-        return (
-            sum(share * kw for row in self.occupancy for share, kw in zip(row, self.levels_kw, strict=True)) / PERIODS
-        )
+        shares = [sum(column) / PERIODS for column in zip(*self.occupancy, strict=True)]
+        return sum(share * kw for share, kw in zip(shares, self.levels_kw, strict=True))
 
     @property
     def irradiance_source(self) -> IrradianceSource:

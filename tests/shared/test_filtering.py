@@ -67,7 +67,7 @@ def test_the_trends_equal_a_gaussian_process_solved_in_one_go(monkeypatch):
         sample = Sample(at_s, 0.0, 5.0, 6.0, 0.8, 0.5, 25.0, 0.5, 0.0, 0.0)
         trends.move_to(slow, sample, 1800.0, 1.0)
         trends.expect(slow, sample, 5.0, 0.5, 1.0)
-        trends.absorb(slow, sample, 1800.0, kw, 0.5, 0.09, 0.04)
+        trends.absorb(slow, sample, 1800.0, kw, 0.5, 0.09, 0.04, 0.0)
         rows.append(slow.block_regressors / slow.state["weight"])
     trends.move_to(slow, sample._replace(local_s=at_s + 1800), 1800.0, 1.0)
 
@@ -98,8 +98,9 @@ def test_periods_tell_the_weekend_from_the_week():
 
 
 def test_the_routine_for_covered_panels_is_what_the_filter_would_have_learnt_under_them():
+    """Exactly so without the day's swing, whose regressor depends on the means."""
     fusion = fusion_of(np.random.default_rng(0))
-    sound, covered = (trends.trends_of(fusion, 1800.0) for _ in range(2))
+    sound, covered = (trends.trends_of(fusion, 1800.0)._replace(swing=0.0) for _ in range(2))
     for local_s in np.arange(0, 2 * 86400, 1800.0):
         sun = max(-np.cos(2 * np.pi * local_s / 86400), 0.0)
         sample = Sample(local_s, 0.0, sun, sun, 1.0, sun, 20.0, 0.0, 0.0, 0.0)

@@ -15,7 +15,8 @@ from pvsplit_trainer.calibration.samples import CLEAR_KW, CLEAR_SKY_INDEX, COS_Z
 from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.fit import Fit
 
-_STEP_S = 600.0  # at shorter steps the filter grows too sure of itself, and costs more
+# At shorter steps the filter grows too sure of itself, and costs more. Under unknown clouds it does so far sooner.
+_STEP_S, _OPEN_SKY_STEP_S = 180.0, 900.0
 _LEAST_SIZE = 0.05  # of the meter's peak: a scale for a site with next to no PV
 _LEAST_LIT_ROWS = 10
 _TRUST = 0.8  # the filter's account of demand is never quite right, so a part of its correction is held back
@@ -26,7 +27,8 @@ _HIDDEN_WITHOUT_EXPORT = 0.35  # an office's demand by day may be twice that by 
 
 def calibrated(model: Model, data: Measurements, fit: Fit, start: Model | None = None) -> Model:
     """`model.fusion` says only whether irradiance is used. The result's `bias` is what batteries add to the fit's."""
-    data = data.coarsened(_STEP_S, PAIRED_SHARE)
+    longest_s = _STEP_S if fit.sky_known else _OPEN_SKY_STEP_S
+    data = data.coarsened(longest_s // data.step_s * data.step_s, PAIRED_SHARE)
     known = data.where(np.isfinite(data.net_kw))
     net_kw, cos_zenith = known.net_kw, known.sun(model.site)[:, 2]
     size_kw = max(0.9 * sum(model.plant.alpha_kwp), _LEAST_SIZE * float(np.quantile(np.abs(net_kw), 0.99)), 1e-3)

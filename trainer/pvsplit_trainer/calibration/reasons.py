@@ -7,9 +7,7 @@ from pvsplit_trainer.calibration.learn import MUCH_STORED
 
 _SEEN = 0.25  # in novelty: within about 4° of a path that training saw
 _MOST_PATHS = 0.9
-_HIDING_DEMAND = (
-    0.25  # of the plant's size, as a mean; the measured sites above it missed faults, and those below did not
-)
+_HIDING_DEMAND = 0.25  # of the plant's size: only measured sites with a higher mean demand missed faults
 
 UNSEEN_WARNING = (
     "The sun stayed too low, or snow may have lain on the panels, for this data to show the plant. The capacity is "
