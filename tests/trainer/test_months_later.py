@@ -136,13 +136,12 @@ def test_training_says_where_demand_can_hide_a_fault(homes, is_told):
     assert any("can go unflagged" in reason for reason in reasons) == is_told
 
 
-def test_from_the_meter_alone_a_gateways_minutes_do_as_well_as_a_utilitys_quarter_hours():
+def test_from_the_meter_alone_a_model_from_minutes_is_as_good_as_one_from_quarter_hours():
     scenario = Scenario(Site(37.4, -6, 10), (Roof(10, 30, 170, 20),), homes=2)
     minutes = blind(simulated(scenario, 21, 60, "2025-03-15"))
-    quarters = minutes.coarsened(900)
     fine, coarse = (
-        figures_of(estimate(trained(scenario, each), quarters), quarters, scenario.site, 10)["pv_kw"]
-        for each in (minutes, quarters)
+        figures_of(estimate(trained(scenario, each), minutes), minutes, scenario.site, 10)["pv_kw"]
+        for each in (minutes, minutes.coarsened(900))
     )
     assert fine < 1.1 * coarse
 

@@ -16,7 +16,7 @@ from pvsplit_trainer.measurements import Measurements
 from pvsplit_trainer.methods.fit import Fit
 
 # At shorter steps the filter grows too sure of itself, and costs more. Under unknown clouds it does so far sooner.
-_STEP_S, _OPEN_SKY_STEP_S = 180.0, 900.0
+_STEP_S, _OPEN_SKY_STEP_S = 360.0, 900.0
 _LEAST_SIZE = 0.05  # of the meter's peak: a scale for a site with next to no PV
 _LEAST_LIT_ROWS = 10
 _TRUST = 0.8  # the filter's account of demand is never quite right, so a part of its correction is held back
