@@ -146,6 +146,14 @@ def test_from_the_meter_alone_a_model_from_minutes_is_as_good_as_one_from_quarte
     assert fine < 1.1 * coarse
 
 
+def test_a_model_from_quarter_hours_gains_from_the_meter_on_finer_data():
+    case = Case.named("tropical")
+    fine = days(case.data, 0, 30)
+    table = estimate(train(fine.coarsened(900), case.site, AUTO).model, fine)
+    figures = figures_of(table, fine, case.site, case.capacity_kwp)
+    assert figures["pv_kw"] < 0.9 * figures["pv_model_kw"] and figures["in band"] > 84
+
+
 def test_an_earlier_model_keeps_the_shade_of_a_season_that_the_data_lacks():
     scenario = Scenario(obstacle_deg=(200, 280, 45))
     summer, winter = (simulated(scenario, 21, 1800, start) for start in ("2025-06-10", "2025-12-10"))

@@ -125,4 +125,5 @@ def flicker_kw(pace: Pace, clear_sky_index: float, stake_kw: float, demand_kw: f
     if swing_kw2 > (_MOVED * pace.size_kw) ** 2 and not math.isnan(demand_kw):
         edges = swing_kw2 / pace.size_kw**2 * min(pace.step_s / _FLICKER_TIME_S, 1.0)
         state.stirred -= (min(stir_kw**2 / swing_kw2, _MOST_STIRRED) - share) * math.expm1(-edges / _STIRRING_EDGES)
-    return math.sqrt(max(share, _LEAST_STIRRED) * swing_kw2)
+    # Those seconds are a small part of a long mean, whose stir is then demand's own.
+    return math.sqrt(min(max(share, _LEAST_STIRRED), (_SWING_TIME_S / pace.step_s) ** 2) * swing_kw2)
