@@ -15,7 +15,7 @@ from pathlib import Path
 
 from pvsplit_shared.errors import CompileError, InputError
 from pvsplit_trainer import commands
-from pvsplit_trainer.garbage import collect_garbage_seldom
+from pvsplit_trainer.memory import collect_garbage_seldom
 from pvsplit_trainer.messages import on_terminal
 
 

@@ -11,8 +11,8 @@ from multiprocessing.connection import Connection
 
 from pvsplit_trainer.fleet.job import KILLED_ITS_WORKERS, Job, Outcome, failure_of
 from pvsplit_trainer.fleet.worker import run_job
-from pvsplit_trainer.garbage import collect_garbage_seldom
 from pvsplit_trainer.kernels import prepare_kernels
+from pvsplit_trainer.memory import collect_garbage_seldom, keep_freed_memory
 
 _DEATHS_PER_JOB = 2  # the first may be no fault of the site's
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -71,6 +71,7 @@ def _start_worker(lifeline: Connection) -> None:
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_garbage_seldom()
+    keep_freed_memory()
 
     def leave_with_the_caller() -> None:
         try:
