@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Annotated, Any, Literal
 
 from pvsplit_shared.errors import InputError
@@ -227,5 +228,8 @@ def _check_shape(name: str, table: Sequence[Any], *sizes: int) -> None:
     """Kernels do not check their indices, so no table may be short."""
     if len(table) != sizes[0] or not table:
         raise InputError(f"{name} must hold {sizes[0] or 'some'} items, not {len(table)}")
-    for row in table if sizes[1:] else ():
-        _check_shape(f"each row of {name}", row, *sizes[1:])
+    rows = table
+    for depth, size in enumerate(sizes[1:], 1):
+        if wrong := set(map(len, rows)) - {size}:
+            raise InputError(f"{'each row of ' * depth}{name} must hold {size} items, not {min(wrong)}")
+        rows = list(chain.from_iterable(rows))

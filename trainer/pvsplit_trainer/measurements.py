@@ -14,6 +14,7 @@ from pvsplit_shared.physics.sun import sun_vectors
 from pvsplit_trainer.origins import Origin
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
+_TICKS_PER_S = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Measurements:
     @property
     def time_s(self) -> Array:
         """Each interval's start, in seconds since 1970."""
-        stamps = pd.DatetimeIndex(self.frame.index).tz_localize(None).to_numpy()
-        return np.asarray((stamps - np.datetime64(0, "s")) / np.timedelta64(1, "s"), np.float64)
+        stamps = pd.DatetimeIndex(self.frame.index)
+        return np.asarray(stamps.view("int64")) / _TICKS_PER_S[stamps.unit]
 
     @property
     def net_kw(self) -> Array:

@@ -25,8 +25,9 @@ class Energy:
 
 def energy_of(table: pd.DataFrame, step_s: float, period_s: float) -> Energy:
     """`table` holds rows of the estimate in which PV and demand are both known."""
-    exported_kw = np.minimum(-table["p_kw"].clip(upper=0), table["pv_kw"])
-    kwh = (float(power_kw.sum()) * step_s / 3600 for power_kw in (table["pv_kw"], table["load_kw"], exported_kw))
+    net_kw, pv_kw, load_kw = (table[name].to_numpy() for name in ("p_kw", "pv_kw", "load_kw"))
+    exported_kw = np.minimum(np.maximum(-net_kw, 0), pv_kw)
+    kwh = (float(np.nansum(power_kw)) * step_s / 3600 for power_kw in (pv_kw, load_kw, exported_kw))
     return Energy(min(len(table) * step_s / period_s, 1.0), *kwh)
 
 
