@@ -39,7 +39,7 @@ class Measurements:
     def time_s(self) -> Array:
         """Each interval's start, in seconds since 1970."""
         stamps = pd.DatetimeIndex(self.frame.index)
-        return np.asarray(stamps.view("int64")) / _TICKS_PER_S[stamps.unit]
+        return np.asarray(stamps.view("int64") / _TICKS_PER_S[stamps.unit], np.float64)
 
     @property
     def net_kw(self) -> Array:
