@@ -100,8 +100,8 @@ def _compare(gateway: Gateway, future: Measurements) -> None:
 
 
 def _keep_running(gateway: Gateway, future: Measurements) -> None:
-    _say(f"Running on, a simulated minute every {_SECONDS_PER_ROW:g} s, daylight only. Ctrl-C stops it.")
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt):  # before the offer is made, since it may be taken up at once
+        _say(f"Running on, a simulated minute every {_SECONDS_PER_ROW:g} s, daylight only. Ctrl-C stops it.")
         for time_s in future.time_s[_SHOWN_ROWS[-1] + 1 :]:
             time.sleep(_SECONDS_PER_ROW)
             gateway.advance(1)
